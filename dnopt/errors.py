@@ -1,0 +1,19 @@
+"""Errors that the command line reports as one message, without a traceback."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """The input is wrong or ambiguous; the message names the cause and the remedy. Exit code 2."""
+
+
+class RunError(RuntimeError):
+    """The input is fine, but the run could not finish: a lost cluster, a full disk, a cancellation. Exit code 1."""
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the choice nearest to a misspelt word, or all of them when none is near."""
+    options = list(choices)
+    nearest = difflib.get_close_matches(word, options, n=1)
+    return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(options)}."
