@@ -1,0 +1,155 @@
+"""The rows of a table, parsed in bulk: numbers at once, text and line numbers when asked for."""
+
+import io
+import re
+import warnings
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dnopt.arrays import FloatArray, IntArray
+from dnopt.errors import InputError
+from dnopt.formats.layout import Layout
+from dnopt.formats.numerals import BLANKS
+from dnopt.formats.records import COMMENT, WHITESPACE, Record, split_records
+
+_COMMENT_LINE = re.compile(rb"\n" + COMMENT.encode() + rb"[^\n]*")
+_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|count)\b[\s:]*", re.IGNORECASE)
+_FOOTER_LINES = 60
+
+
+class Body:
+    """Rows are numbered from the end of the header, blank and comment lines included."""
+
+    def __init__(self, path: Path, content: bytes, layout: Layout, width: int, mark: str | None) -> None:
+        self.path = path
+        self.mark = mark
+        self.notes: list[str] = []
+        self._layout = layout
+        self._width = width
+        self._texts: dict[int, np.ndarray[Any, Any]] = {}
+        self._content = self._without_footer(self._without_comments(content))
+        self._frame = self._parse(na_values=list(BLANKS), decimal=mark or ".")
+        self._check_widths()
+
+    def filled_rows(self) -> IntArray:
+        return np.flatnonzero(self._frame.notna().to_numpy().any(axis=1))
+
+    def plain_numbers(self, column: int) -> FloatArray | None:
+        """A column's values if all are plain numbers or blank."""
+        cells = self._frame[column]
+        if cells.dtype.kind not in "iuf":
+            return None
+        values = cells.to_numpy(dtype=float)
+        return None if np.isinf(values).any() else values
+
+    def texts(self, column: int, rows: IntArray) -> list[str]:
+        if column not in self._texts:
+            self._texts[column] = self._parse(dtype=object, na_filter=False, usecols=[column])[column].to_numpy()
+        return [text.strip() for text in self._texts[column][rows]]
+
+    def line(self, row: int) -> int:
+        """The line of the file on which a row begins, counted from 1."""
+        return self._layout.start + int(self._starts[row + 1])
+
+    @cached_property
+    def _starts(self) -> IntArray:
+        if self._content.count(b"\n") == len(self._frame) + 1:
+            return np.arange(len(self._frame) + 1)
+        return np.array([record.start for record in self._records()])
+
+    def _records(self) -> list[Record]:
+        return list(split_records(self._content.decode().split("\n"), self._layout.separator))
+
+    def _without_comments(self, content: bytes) -> bytes:
+        """The lines below the header, with comments and repeats of the header blanked to keep the line numbers.
+
+        A made-up header goes on top. Its spare column catches rows that are too long.
+        """
+        *top, data = content.split(b"\n", self._layout.start)
+        data = b"\n" + data
+        if self._layout.header_line is not None:
+            data = data.replace(b"\n" + top[self._layout.header_line] + b"\n", b"\n\n")
+        if any(sign in data for sign in (b"#", b"%", b"!", b"/")):
+            lines = [line[1:].decode() for line in _COMMENT_LINE.findall(data)]
+            records = split_records(lines, self._layout.separator)
+            numeric = self._layout.numeric
+            if count := sum(bool(record.numeric) and record.numeric >= numeric for record in records):
+                self.notes.append(f"{self.path.name}: skipped {count} commented-out row(s).")
+            data = _COMMENT_LINE.sub(b"\n", data)
+        if rule := re.match(rb"\n[-=_+:| \t,;]*(?=\n)", data):
+            data = b"\n" + data[rule.end() :]
+        widest = max(self._width, *(len(row.cells) for row in self._layout.sample))
+        return self._layout.separator.join(["c"] * (widest + 1)).encode() + data
+
+    def _without_footer(self, content: bytes) -> bytes:
+        top, *tail = content.rsplit(b"\n", _FOOTER_LINES)
+        lines = [line.decode() for line in tail]
+        keep, first = len(lines), None
+        for record in reversed(list(split_records(lines, self._layout.separator))):
+            if record.filled and not self._is_footer(record):
+                break
+            keep, first = record.start, record if record.filled else first
+        if first is None:
+            return content
+        line = self._layout.start + top.count(b"\n") + first.start + 1
+        text = " ".join(" ".join(first.cells).split())[:40]
+        self.notes.append(f"{self.path.name}: skipped the footer from line {line} ('{text}').")
+        return b"\n".join([top, *tail[:keep], b""])
+
+    def _is_footer(self, record: Record) -> bool:
+        if _SUMMARY.fullmatch(next(filter(None, record.cells))):
+            return True
+        numeric = self._layout.numeric
+        found = len(record.numeric & numeric)
+        if self._layout.separator == WHITESPACE:
+            return not found or (2 * found < len(numeric) and len(record.cells) != self._width)
+        return not found and (record.filled <= 2 or len(record.cells) != self._width)
+
+    def _parse(self, **options: Any) -> pd.DataFrame:
+        separator = self._layout.separator
+        width = self._content[: self._content.index(b"\n")].count(separator.encode()) + 1
+        try:
+            # A column of mixed types is read again as text.
+            with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+                frame: pd.DataFrame = pd.read_csv(
+                    io.BytesIO(self._content),
+                    sep=r"\s+" if separator == WHITESPACE else separator,
+                    header=0,
+                    names=range(width),
+                    index_col=False,
+                    skip_blank_lines=False,
+                    skipinitialspace=True,
+                    keep_default_na=False,
+                    **options,
+                )
+        except pd.errors.ParserError:
+            raise self._fault() from None
+        return frame
+
+    def _check_widths(self) -> None:
+        """A cell too many, or one too few between spaces, shifts values into the wrong columns."""
+        if self._frame.iloc[:, self._width :].notna().to_numpy().any():
+            raise self._fault()
+        if self._layout.separator == WHITESPACE:
+            rows = self.filled_rows()
+            suspects = rows[self._frame[self._width - 1].isna().to_numpy()[rows]]
+            if suspects.size and not all(self.texts(self._width - 1, suspects)):
+                raise self._fault()
+
+    def _fault(self) -> InputError:
+        records = self._records()[1:]
+        spaced = self._layout.separator == WHITESPACE
+        for record in records:
+            if any(record.cells[self._width :]) or (spaced and 0 < len(record.cells) < self._width):
+                remedy = "Quote text with spaces, and write NA for a blank" if spaced else "Quote cells that hold one"
+                where = "spaces" if spaced else repr(self._layout.separator)
+                return InputError(
+                    f"{self.path}, line {self._layout.start + record.start}: {len(record.cells)} cells, but the table "
+                    f"has {self._width} columns, separated by {where}. {remedy}."
+                )
+        line = self._layout.start + (records[-1].start if records else 1)
+        return InputError(f"{self.path}, line {line}: a quote is left open, or separators are in excess. Mend the row.")

@@ -1,0 +1,88 @@
+"""The metric frame of a study, and the way between it and WGS84 longitude and latitude."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dnopt.errors import InputError
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+    from pyproj import Transformer
+
+    from dnopt.arrays import FloatArray
+
+_REMEDY = "Name a projected system such as 'EPSG:32633', or leave `crs` out to get a local frame."
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A map projection with x east and y north, in metres whatever the unit of `crs`."""
+
+    crs: str
+
+    @classmethod
+    def around(cls, longitude: ArrayLike, latitude: ArrayLike) -> Frame:
+        """The azimuthal equidistant frame about the centre of the points, rounded to 0.01 degree."""
+        east, north = np.radians(_degrees(longitude, latitude))
+        if east.size == 0:
+            raise InputError("There are no points to centre a frame on. Name one with `crs`.")
+        # Averaging unit vectors, not angles, is right across the antimeridian and around a pole.
+        x, y, z = np.mean(np.cos(north) * np.cos(east)), np.mean(np.cos(north) * np.sin(east)), np.mean(np.sin(north))
+        # Adding zero turns -0.0 into 0.0.
+        lon, lat = np.round(np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]), 2) + 0.0
+        return cls(f"+proj=aeqd +lat_0={lat:.2f} +lon_0={lon:.2f} +datum=WGS84 +units=m")
+
+    @classmethod
+    def named(cls, crs: str) -> Frame:
+        """The frame of a projected system given as an EPSG code, a PROJ string or WKT."""
+        _projection(crs)
+        return cls(crs)
+
+    def to_metres(self, longitude: ArrayLike, latitude: ArrayLike) -> tuple[FloatArray, FloatArray]:
+        """Easting and northing of points in degrees. Longitudes may run from 0 to 360."""
+        transformer, metres = _projection(self.crs)
+        x, y = self._finite(*transformer.transform(*_degrees(longitude, latitude)))
+        return x * metres, y * metres
+
+    def to_degrees(self, x: ArrayLike, y: ArrayLike) -> tuple[FloatArray, FloatArray]:
+        """Longitude (-180 to 180) and latitude of points in metres."""
+        transformer, metres = _projection(self.crs)
+        east, north = np.broadcast_arrays(np.asarray(x, dtype=float) / metres, np.asarray(y, dtype=float) / metres)
+        return self._finite(*transformer.transform(east, north, direction="INVERSE"))
+
+    def _finite(self, first: ArrayLike, second: ArrayLike) -> tuple[FloatArray, FloatArray]:
+        if not (np.isfinite(first).all() and np.isfinite(second).all()):
+            raise InputError(f"Some points lie outside the area that '{self.crs}' can map. Check them and `crs`.")
+        return np.asarray(first, dtype=float), np.asarray(second, dtype=float)
+
+
+def _degrees(longitude: ArrayLike, latitude: ArrayLike) -> tuple[FloatArray, FloatArray]:
+    east, north = np.broadcast_arrays(np.asarray(longitude, dtype=float), np.asarray(latitude, dtype=float))
+    if not (np.abs(north) <= 90).all():
+        raise InputError("A latitude is not between -90 and 90. Are longitude and latitude swapped?")
+    if not (np.abs(east) <= 360).all():
+        raise InputError("A longitude is not between -360 and 360. Give it in degrees.")
+    return np.where(east > 180, east - 360, east), north
+
+
+@lru_cache(maxsize=16)
+def _projection(crs: str) -> tuple[Transformer, float]:
+    """The transformer from WGS84 to `crs`, and the metres in one unit of `crs`."""
+    from pyproj import CRS, Transformer
+    from pyproj.exceptions import ProjError
+
+    try:
+        system = CRS.from_user_input(crs).to_2d()
+        transformer = Transformer.from_crs("EPSG:4326", system, always_xy=True)
+    except ProjError:
+        raise InputError(f"'{crs}' is not a known coordinate system. {_REMEDY}") from None
+    if not system.is_projected:
+        raise InputError(f"'{crs}' ({system.name}) is not a projected coordinate system. {_REMEDY}")
+    if any(axis.direction == "west" for axis in system.axis_info):
+        raise InputError(f"'{crs}' ({system.name}) has an axis that points west, and x must point east. {_REMEDY}")
+    return transformer, system.axis_info[0].unit_conversion_factor

@@ -1,0 +1,75 @@
+"""What a column's header says: its name, its unit and the role that it can play."""
+
+import re
+from dataclasses import dataclass
+
+from dnopt.formats.units import unit_symbol
+
+# For each role, the keys that fill it, best first.
+ALIASES = {
+    role: keys.split()
+    for role, keys in {
+        "x": "x easting east utmx xutm utme utmeasting xcoord xcoordinate",
+        "y": "y northing north utmy yutm utmn utmnorthing ycoord ycoordinate",
+        "z": "z upward zcoord zcoordinate",
+        "longitude": "longitude lon long lng stlo evlo",
+        "latitude": "latitude lat stla evla",
+        "elevation": "elevation elev ele altitude alt height stel",
+        "depth": "depth dep burialdepth burial sensordepth localdepth focaldepth evdp stdp zsrce",
+        "name": "station stationcode sta stacode stn stationid code name stationname site siteid sitename label "
+        "sensor receiver id eventid",
+        "network": "network networkcode net",
+        "magnitude": "magnitude mag mw ml m",
+        "time": "time origintime timestring datetime origindate date",
+    }.items()
+}
+COORDINATES = ("x", "y", "z", "longitude", "latitude", "elevation", "depth")
+_ROLES = {key: role for role, keys in ALIASES.items() for key in keys}
+
+_BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
+_DATUM = re.compile(
+    r"(?<![a-z])(wgs[ _-]?84|epsg[: ]?\d+|nad ?83|navd ?88|etrs ?89|utm( ?zone)? ?(\d+[a-z]?)?|a\.?m?\.?s\.?l\.?|msl|"
+    r"b\.?s\.?l\.?|(above|below)[ _](mean[ _])?(sea[ _]level|msl)|(positive[ _])?(up|down)(wards?)?|decimal)(?![a-z])"
+)
+_DOWNWARD = re.compile(r"(?<![a-z])(down|downwards?|below|b\.?s\.?l|depth)(?![a-z])")
+_SUFFIX = re.compile(r"(.+?)[\s_/,.-]+(?:in[\s_]+)?([^\s_,]+)")
+_OWNER = re.compile(r"^(station|sta|site|event|origin|hypocent(re|er)|hypo)")
+_NORTH_OR_EAST = re.compile(r"((°|º|deg|degrees?)[ _]?)?(n|e|north|east)")
+
+
+@dataclass(frozen=True)
+class Column:
+    label: str  # as the file writes it
+    key: str  # lower case, without unit or punctuation
+    unit: str = ""  # as stated, so perhaps no known unit
+    downward: bool = False
+
+
+def squeeze(text: str) -> str:
+    """Text without the case, spaces and punctuation in which spellings of one name differ."""
+    return re.sub(r"[\W_]+", "", text.casefold())
+
+
+def role_of(column: Column) -> str | None:
+    return _ROLES.get(column.key)
+
+
+def parse_header(label: str) -> Column:
+    """Split a header such as `Depth/km`, `x (m)` or `Longitude (WGS84)` into its name and its unit."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label).lower().strip()
+    unit = " ".join(filter(None, map(stated_unit, _BRACKETS.findall(text))))
+    name = _BRACKETS.sub(" ", text).strip()
+    if squeeze(name) not in _ROLES:
+        name = _DATUM.sub(" ", name).strip(" _,") or name
+        if not unit and (match := _SUFFIX.fullmatch(name)) and unit_symbol(match[2]):
+            name, unit = match[1], match[2]
+    key = squeeze(name)
+    if _ROLES.get(bare := _OWNER.sub("", key)) in COORDINATES:
+        key = bare
+    return Column(" ".join(label.split()), key, unit, downward=bool(_DOWNWARD.search(text)))
+
+
+def stated_unit(remark: str) -> str:
+    """The unit in a remark such as `m a.s.l.`, or nothing if the remark only names a datum."""
+    text = _DATUM.sub(" ", remark.lower()).strip(" ,;_-()[]").removeprefix("in ")
+    return "deg" if _NORTH_OR_EAST.fullmatch(text) else text

@@ -1,0 +1,65 @@
+"""Numbers as people write them: decimal commas, grouped digits, hemispheres and marks for no value."""
+
+import math
+import re
+from collections.abc import Iterable
+
+BLANKS = frozenset(
+    spelling
+    for word in ("", "NA", "N/A", "#N/A", "NaN", "null", "None", "-", "--", "–", "—", "?")
+    for spelling in (word, word.lower(), word.upper())
+)
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_NUMERAL = re.compile(r"[+-]?[.,]?\d([\d.,]*\d)?\.?([eE][+-]?\d+)?")
+_GROUPING = re.compile(r"(?<=\d)[ '’\u202f\u2009](?=\d{3}(?!\d))")
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+}
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_HEMISPHERE = re.compile(r"([\d.,]+)\s*[°º]?\s*([NSEW])")
+_OTHER = {".": ",", ",": "."}
+
+
+def is_numeral(text: str) -> bool:
+    """Whether text is a number in some convention."""
+    return bool(_NUMERAL.fullmatch(text) or _NUMERAL.fullmatch(_tidy(_signed_degrees(text))))
+
+
+def is_ambiguous(text: str) -> bool:
+    """Whether text, like 1,234, is one number with a decimal comma and another with a decimal point."""
+    return bool(_EITHER.fullmatch(_tidy(text)))
+
+
+def proven_marks(texts: Iterable[str]) -> set[str]:
+    """The decimal marks without which some of the texts would be no numbers."""
+    marks = set()
+    for text in texts:
+        readable = [mark for mark in ".," if parse_numeral(text, mark) is not None]
+        if len(readable) == 1:
+            marks.add(readable[0])
+    return marks
+
+
+def parse_numeral(text: str, mark: str) -> float | None:
+    """The value of text whose decimal mark is `mark`, or None if it is no finite number."""
+    text = _tidy(text)
+    if _GROUPED[mark].fullmatch(text):
+        text = text.replace(_OTHER[mark], "")
+    if _OTHER[mark] in text or not _PLAIN.fullmatch(text := text.replace(mark, ".")):
+        return None
+    return value if math.isfinite(value := float(text)) else None
+
+
+def parse_degrees(text: str) -> float | None:
+    """The value of an angle such as `117,504 W`. No angle reaches a thousand, so any mark is the decimal one."""
+    return parse_numeral(_signed_degrees(text).replace(",", "."), ".")
+
+
+def _signed_degrees(text: str) -> str:
+    match = _HEMISPHERE.fullmatch(text)
+    return ("-" if match[2] in "SW" else "") + match[1] if match else text.rstrip("°º ")
+
+
+def _tidy(text: str) -> str:
+    return _GROUPING.sub("", text.replace("−", "-").replace("–", "-").removeprefix("'"))

@@ -1,0 +1,24 @@
+"""Layouts whose headers give no units because their standard fixes them."""
+
+from dataclasses import replace
+
+from dnopt.formats.headers import Column
+
+# The keys that identify a layout, and its units.
+_STANDARDS: dict[str, tuple[str, dict[str, str]]] = {
+    "ComCat": ("time latitude longitude depth mag magtype", {"depth": "km"}),
+    "pyCSEP": ("lon lat timestring depth catalogid", {"depth": "km"}),
+    "FDSN station": ("network station latitude longitude elevation sitename starttime", {"elevation": "m"}),
+    "FDSN channel": (
+        "network station location channel latitude longitude elevation depth azimuth dip",
+        {"elevation": "m", "depth": "m"},
+    ),
+    "NonLinLoc": ("gtsrce label type lat lon zsrce elev", {"zsrce": "km", "elev": "km"}),
+}
+
+
+def with_standard_units(columns: list[Column]) -> list[Column]:
+    """The columns, with missing units filled in if they form a known layout."""
+    keys = {column.key for column in columns}
+    units = next((units for needed, units in _STANDARDS.values() if keys.issuperset(needed.split())), {})
+    return [replace(column, unit=column.unit or units.get(column.key, "")) for column in columns]

@@ -1,0 +1,80 @@
+"""Quantities with units, such as "4 km", as SI numbers. Angles are in degrees."""
+
+import math
+import numbers
+import re
+
+from dnopt.errors import InputError
+
+_SCALES: dict[str, dict[str, float]] = {
+    "length": {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048, "ftUS": 1200 / 3937, "mi": 1609.344},
+    "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0, "yr": 31557600.0},
+    "velocity": {"m/s": 1.0, "km/s": 1e3, "ft/s": 0.3048},
+    "angle": {"deg": 1.0, "rad": 180 / math.pi},
+    "frequency": {"Hz": 1.0, "kHz": 1e3},
+    "number": {"%": 0.01},
+}
+_SPELLINGS = {
+    "m": "metre metres meter meters masl mamsl",
+    "km": "kilometre kilometres kilometer kilometers",
+    "ft": "foot feet",
+    "ftUS": "usft us-ft",
+    "mi": "mile miles",
+    "s": "sec secs second seconds",
+    "ms": "msec millisecond milliseconds",
+    "us": "µs μs microsecond microseconds",
+    "min": "minute minutes",
+    "h": "hr hour hours",
+    "d": "day days",
+    "yr": "year years",
+    "m/s": "m/sec",
+    "km/s": "km/sec",
+    "deg": "° º degree degrees dd",
+    "rad": "radian radians",
+}
+_SYMBOLS = {symbol.lower(): symbol for scales in _SCALES.values() for symbol in scales} | {
+    spelling: symbol for symbol, spellings in _SPELLINGS.items() for spelling in spellings.split()
+}
+_QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*([^\d\s.,].*)?")
+
+
+def unit_symbol(unit: str) -> str | None:
+    """The usual symbol of a unit in any spelling ("Metres" gives "m"), or None for a word that is no unit."""
+    return _SYMBOLS.get("".join(unit.split()).lower())
+
+
+def unit_scale(unit: str, dimension: str) -> float:
+    """The size of one `unit` in SI; 1 for an empty unit."""
+    scales = _SCALES[dimension]
+    if not unit.strip():
+        return 1.0
+    symbol = unit_symbol(unit)
+    if symbol in scales:
+        return scales[symbol]
+    other = next((name for name, units in _SCALES.items() if symbol in units), None)
+    cause = f"'{unit}' is a unit of {other}, not of {dimension}" if other else f"'{unit}' is not a known unit"
+    raise InputError(f"{cause}. {_accepted(dimension)}")
+
+
+def parse_quantity(value: float | int | str, dimension: str) -> float:
+    """A bare number (taken as SI) or a string with a unit, in SI.
+
+    >>> parse_quantity("4 km", "length")
+    4000.0
+    """
+    if isinstance(value, str) and (match := _QUANTITY.fullmatch(value.replace("−", "-").strip())):
+        result = float(match[1]) * unit_scale(match[2] or "", dimension)
+    elif isinstance(value, numbers.Real) and not isinstance(value, bool):
+        result = float(value)
+    else:
+        hint = " Write a decimal point, and no thousands separator." if "," in str(value) else ""
+        raise InputError(f"{value!r} is not a number.{hint} {_accepted(dimension)}")
+    if not math.isfinite(result):
+        raise InputError(f"{value!r} is not a finite number. {_accepted(dimension)}")
+    return result
+
+
+def _accepted(dimension: str) -> str:
+    if dimension == "number":
+        return "Give a plain number, or a percentage with %."
+    return f"Units of {dimension}: {', '.join(_SCALES[dimension])}."
