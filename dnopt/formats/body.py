@@ -17,7 +17,8 @@ from dnopt.formats.numerals import BLANKS
 from dnopt.formats.records import COMMENT, WHITESPACE, Record, split_records
 
 _COMMENT_LINE = re.compile(rb"\n" + COMMENT.encode() + rb"[^\n]*")
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|count)\b[\s:]*", re.IGNORECASE)
+# SUM or MEAN in capitals could be a station code.
+_SUMMARY = re.compile(r"((?i:(grand )?totals?|average)|[Ss]um|[Mm]ean|[Cc]ount)[\s:]*")
 _FOOTER_LINES = 60
 
 
@@ -73,17 +74,18 @@ class Body:
         data = b"\n" + data
         if self._layout.header_line is not None:
             data = data.replace(b"\n" + top[self._layout.header_line] + b"\n", b"\n\n")
-        if any(sign in data for sign in (b"#", b"%", b"!", b"/")):
-            lines = [line[1:].decode() for line in _COMMENT_LINE.findall(data)]
-            records = split_records(lines, self._layout.separator)
-            numeric = self._layout.numeric
-            if count := sum(bool(record.numeric) and record.numeric >= numeric for record in records):
-                self.notes.append(f"{self.path.name}: skipped {count} commented-out row(s).")
+        if any(sign in data for sign in (b"#", b"%", b"!", b"//")):
+            self._note_commented_rows([line[1:].decode() for line in _COMMENT_LINE.findall(data)])
             data = _COMMENT_LINE.sub(b"\n", data)
         if rule := re.match(rb"\n[-=_+:| \t,;]*(?=\n)", data):
             data = b"\n" + data[rule.end() :]
         widest = max(self._width, *(len(row.cells) for row in self._layout.sample))
         return self._layout.separator.join(["c"] * (widest + 1)).encode() + data
+
+    def _note_commented_rows(self, comments: list[str]) -> None:
+        numeric = self._layout.numeric
+        if count := sum(record.numeric >= numeric for record in split_records(comments, self._layout.separator)):
+            self.notes.append(f"{self.path.name}: skipped {count} commented-out row(s).")
 
     def _without_footer(self, content: bytes) -> bytes:
         top, *tail = content.rsplit(b"\n", _FOOTER_LINES)

@@ -1,6 +1,7 @@
 """What a column's header says: its name, its unit and the role that it can play."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 from dnopt.formats.units import unit_symbol
@@ -34,7 +35,7 @@ _DATUM = re.compile(
 _DOWNWARD = re.compile(r"(?<![a-z])(down|downwards?|below|b\.?s\.?l|depth)(?![a-z])")
 _SUFFIX = re.compile(r"(.+?)[\s_/,.-]+(?:in[\s_]+)?([^\s_,]+)")
 _OWNER = re.compile(r"^(station|sta|site|event|origin|hypocent(re|er)|hypo)")
-_NORTH_OR_EAST = re.compile(r"((°|º|deg|degrees?)[ _]?)?(n|e|north|east)")
+_NORTH_OR_EAST = re.compile(r"((°|deg|degrees?)[ _]?)?(n|e|north|east)")
 
 
 @dataclass(frozen=True)
@@ -54,9 +55,14 @@ def role_of(column: Column) -> str | None:
     return _ROLES.get(column.key)
 
 
+def canonical(name: str) -> str:
+    """The role that a name stands for (`Lon` gives longitude), or else its key."""
+    return _ROLES.get(squeeze(name), squeeze(name))
+
+
 def parse_header(label: str) -> Column:
     """Split a header such as `Depth/km`, `x (m)` or `Longitude (WGS84)` into its name and its unit."""
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label).lower().strip()
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", label.replace("º", "°"))).lower().strip()
     unit = " ".join(filter(None, map(stated_unit, _BRACKETS.findall(text))))
     name = _BRACKETS.sub(" ", text).strip()
     if squeeze(name) not in _ROLES:

@@ -62,7 +62,7 @@ def _from_table(table: Table, role: Role, default_z: float | None, prefer_geogra
         key = "depth" if role == "events" else "z"
         if default_z is None:
             raise InputError(
-                f"{table.path}: no column gives z, elevation or depth (it has {', '.join(table.names)}). "
+                f"{table.path}: there are no values of z, elevation or depth (columns: {', '.join(table.names)}). "
                 f'Set `{key}` to one value for all rows, or name the column with columns = {{ {key} = "..." }}.'
             )
         z = np.full(len(table), float(default_z))

@@ -11,6 +11,7 @@ from dnopt.formats.numerals import is_numeral
 WHITESPACE = " "
 COMMENT = r"[ \t]*(?:#(?!N/A|VALUE!|REF!|DIV/0!|NUM!|NAME\?)|%|!|//)+"
 _COMMENT = re.compile(COMMENT)
+_CAPTION = re.compile(r"^\s*[A-Za-z]+:\s")  # as in "# columns: x y z"
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Record:
 
 
 def split_records(lines: list[str], separator: str) -> Iterator[Record]:
-    """The records of `lines`, blank ones included. Comments lose their sign."""
+    """The records of `lines`, blank ones included. Comments lose their sign and caption."""
     reader = csv.reader(_prepared(lines, separator), delimiter=separator, skipinitialspace=True)
     start = 0
     try:
@@ -45,7 +46,7 @@ def split_records(lines: list[str], separator: str) -> Iterator[Record]:
 def _prepared(lines: Iterable[str], separator: str) -> Iterator[str]:
     for line in lines:
         if sign := _COMMENT.match(line):
-            line = line[sign.end() :]
+            line = _CAPTION.sub("", line[sign.end() :])
             if line.count('"') % 2:
                 line = line.replace('"', "")
         yield (" ".join(line.split()) if separator == WHITESPACE else line) + "\n"

@@ -19,19 +19,22 @@ def in_metres(horizontal: FloatArray, geographic: bool) -> FloatArray:
     if not geographic:
         return horizontal
     east, north = np.radians(horizontal.T)
-    return _EARTH_RADIUS * np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+    radius = _EARTH_RADIUS * np.cos(north)
+    return np.column_stack([radius * np.cos(east), radius * np.sin(east), _EARTH_RADIUS * np.sin(north)])
 
 
 def distinct_stations(names: list[str] | None, places: FloatArray, z: FloatArray) -> IntArray:
     """The first row of each station. Rows without a name are one station only at the very same position."""
-    across = min(_SAME_PLACE_ACROSS, float(np.ptp(places, axis=0).max()) / 100) if len(set(names or ())) > 1 else None
+    # In a small array, a few metres already make another place.
+    extent = float(np.ptp(places, axis=0).max()) if len(set(names or ())) > 1 else math.inf
+    across = min(_SAME_PLACE_ACROSS, extent / 100)
     seen: dict[object, list[int]] = {}
     kept = []
     positions, heights = places.tolist(), z.tolist()
     for row, name in enumerate(names or [""] * len(z)):
         earlier = seen.setdefault(name or (*positions[row], heights[row]), [])
         if not any(
-            math.dist(positions[row], positions[other]) <= (_SAME_PLACE_ACROSS if across is None else across)
+            math.dist(positions[row], positions[other]) <= across
             and abs(heights[row] - heights[other]) <= _SAME_PLACE_VERTICAL
             for other in earlier
         ):

@@ -6,6 +6,7 @@ from dnopt.formats.headers import Column
 
 # The keys that identify a layout, and its units.
 _STANDARDS: dict[str, tuple[str, dict[str, str]]] = {
+    "design.csv": ("name x y z existing", {"x": "m", "y": "m", "z": "m"}),
     "ComCat": ("time latitude longitude depth mag magtype", {"depth": "km"}),
     "pyCSEP": ("lon lat timestring depth catalogid", {"depth": "km"}),
     "FDSN station": ("network station latitude longitude elevation sitename starttime", {"elevation": "m"}),

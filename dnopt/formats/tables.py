@@ -14,7 +14,7 @@ from dnopt.errors import InputError, suggestion
 from dnopt.formats import numerals
 from dnopt.formats.body import Body
 from dnopt.formats.decoding import read_content
-from dnopt.formats.headers import ALIASES, Column, parse_header, squeeze
+from dnopt.formats.headers import ALIASES, Column, canonical, parse_header, squeeze
 from dnopt.formats.layout import Layout, decimal_mark, find_layout
 from dnopt.formats.standards import with_standard_units
 from dnopt.formats.units import unit_scale
@@ -113,8 +113,8 @@ class Table:
 
     def _matches(self, name: str) -> list[int]:
         wanted = squeeze(name)
-        if wanted in self._roles:
-            return [self._roles[wanted]]
+        if canonical(name) in self._roles:
+            return [self._roles[canonical(name)]]
         # A column that was given one role no longer plays the role of its header.
         taken = self._roles.values() if wanted in ALIASES else ()
         free = {index: column for index, column in enumerate(self._columns) if index not in taken}
@@ -157,7 +157,8 @@ def read_table(
     body.notes.extend(notes)
     table = Table(path, found, {}, body, body.filled_rows())
     if isinstance(columns, Mapping):
-        table = replace(table, _roles={squeeze(role): table._header_index(header) for role, header in columns.items()})
+        roles = {canonical(role): table._header_index(header) for role, header in columns.items()}
+        table = replace(table, _roles=roles)
     stated = {table._header_index(name): unit for name, unit in (units or {}).items()}
     return replace(table, _columns=[replace(each, unit=stated.get(i, each.unit)) for i, each in enumerate(found)])
 

@@ -29,7 +29,7 @@ def _holds_table(rows: list[tuple[Any, ...]]) -> bool:
 
 def _visible_sheets(path: Path, raw: bytes) -> dict[str, list[tuple[Any, ...]]]:
     try:
-        import openpyxl
+        import openpyxl  # type: ignore[import-untyped, unused-ignore]
     except ImportError:
         raise InputError(f"{path}: reading a workbook needs openpyxl. Install it, or save the sheet as CSV.") from None
     try:
