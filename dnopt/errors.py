@@ -17,3 +17,7 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     options = list(choices)
     nearest = difflib.get_close_matches(word, options, n=1)
     return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(options)}."
+
+
+def missing_extra(purpose: str, extra: str) -> InputError:
+    return InputError(f"{purpose} needs an optional package. Install it with: pip install 'dnopt[{extra}]'")

@@ -35,7 +35,12 @@ class Frame:
         x, y, z = np.mean(np.cos(north) * np.cos(east)), np.mean(np.cos(north) * np.sin(east)), np.mean(np.sin(north))
         # Adding zero turns -0.0 into 0.0.
         lon, lat = np.round(np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]), 2) + 0.0
-        return cls(f"+proj=aeqd +lat_0={lat:.2f} +lon_0={lon:.2f} +datum=WGS84 +units=m")
+        return cls.centred(float(lon), float(lat))
+
+    @classmethod
+    def centred(cls, longitude: float, latitude: float) -> Frame:
+        """The azimuthal equidistant frame with its origin at a point."""
+        return cls(f"+proj=aeqd +lat_0={latitude:.10g} +lon_0={longitude:.10g} +datum=WGS84 +units=m")
 
     @classmethod
     def named(cls, crs: str) -> Frame:

@@ -12,6 +12,7 @@ from dnopt.arrays import FloatArray, IntArray
 from dnopt.errors import InputError
 from dnopt.formats import screening
 from dnopt.formats.coordinates import horizontal_positions, vertical_positions
+from dnopt.formats.spreadsheet import unguard_text
 from dnopt.formats.tables import ColumnNames, Table, read_table
 
 Role = Literal["stations", "candidates", "events"]
@@ -72,7 +73,7 @@ def _from_table(table: Table, role: Role, default_z: float | None, prefer_geogra
 def _names(table: Table, role: Role) -> list[str] | None:
     if not table.has("name"):
         return None
-    names = table.texts("name")
+    names = [unguard_text(name) for name in table.texts("name")]
     if role == "stations":
         names = [match[1] if (match := _SEED_CHANNEL.fullmatch(name)) else name for name in names]
     if role != "events" and table.has("network"):

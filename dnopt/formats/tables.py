@@ -17,7 +17,7 @@ from dnopt.formats.decoding import read_content
 from dnopt.formats.headers import ALIASES, Column, canonical, parse_header, squeeze
 from dnopt.formats.layout import Layout, decimal_mark, find_layout
 from dnopt.formats.standards import with_standard_units
-from dnopt.formats.units import unit_scale
+from dnopt.formats.units import dimension_of, unit_scale
 
 ColumnNames = Sequence[str] | Mapping[str, str]
 
@@ -76,6 +76,8 @@ class Table:
 
     def _scale(self, name: str, dimension: str) -> float:
         column = self.column(name)
+        if dimension == "any":
+            dimension = dimension_of(f"1 {column.unit}")
         if dimension == "number" and column.unit != "%":
             return 1.0  # a currency or a magnitude scale
         try:

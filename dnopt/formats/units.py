@@ -74,6 +74,13 @@ def parse_quantity(value: float | int | str, dimension: str) -> float:
     return result
 
 
+def dimension_of(value: object) -> str:
+    """The dimension that a quantity's own unit implies; "number" if it has none."""
+    match = _QUANTITY.fullmatch(value.replace("−", "-").strip()) if isinstance(value, str) else None
+    symbol = unit_symbol(match[2] or "") if match else None
+    return next((name for name, units in _SCALES.items() if symbol in units), "number")
+
+
 def _accepted(dimension: str) -> str:
     if dimension == "number":
         return "Give a plain number, or a percentage with %."

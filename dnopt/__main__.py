@@ -1,0 +1,6 @@
+"""python -m dnopt"""
+
+from dnopt.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,35 @@
+"""The `dnopt` command. Commands parse, call and print; they import what they call only when they run."""
+
+import sys
+
+import typer
+
+from dnopt.cli import studies
+from dnopt.errors import InputError, RunError
+from dnopt.version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+for command in (studies.init, studies.check, studies.run):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"dnopt {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(_: bool = typer.Option(False, "--version", callback=_show_version, help="Show the version.")) -> None:
+    """Where to put geophysical sensors.
+
+    Exit codes: 0 done, 2 bad input, 1 any other failure.
+    """
+
+
+def main() -> None:
+    try:
+        app(prog_name="dnopt")
+    except (InputError, RunError, OSError, MemoryError) as error:
+        print(f"dnopt: {error or 'out of memory'}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,1 @@
+"""Dask clients, and the tasks that run through them."""

@@ -1,0 +1,146 @@
+"""The pipeline's tasks on a Dask cluster."""
+
+import concurrent.futures
+import contextlib
+import operator
+import pickle
+import queue
+import re
+import time
+import uuid
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import cloudpickle
+from distributed import Client, Future, KilledWorker, span
+
+from dnopt.cluster.envelope import Envelope, Failure
+from dnopt.errors import RunError
+from dnopt.reduce.tasks import Item, Result
+
+_POLL_SECONDS = 0.25
+
+
+class Watcher(Protocol):
+    def progress(self, step: str, done: int, total: int) -> None: ...
+
+    def pulse(self) -> None:
+        """Raises if the run has been cancelled."""
+
+
+@dataclass
+class DaskTasks:
+    """Tasks travel as bytes behind functions of the standard library, so the scheduler needs no dnopt."""
+
+    client: Client
+    study: str
+    watcher: Watcher
+    precondition: Callable[[], None] | None = None  # every worker must pass it
+    patience: float = 120.0  # seconds without any worker
+    advice: str = ""  # for when none comes
+
+    def map(self, stage: str, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        with self._submitting(stage) as submit:
+            futures = self._fan_out(submit, stage, function, items)
+            results = dict(self._collect(stage, futures))
+        return [results[index] for index in range(len(items))]
+
+    def combine(
+        self,
+        stage: str,
+        function: Callable[[Item], Result],
+        items: Sequence[Item],
+        merge: Callable[[Result, Result], Result],
+    ) -> Result:
+        with self._submitting(stage) as submit:
+            level = self._fan_out(submit, stage, function, items)
+            merger = submit("plan", pickle.loads, cloudpickle.dumps(Envelope(merge)))
+            while len(level) > 1:
+                pairs = zip(level[::2], level[1::2], strict=False)
+                level = [submit("merge", operator.call, merger, *pair) for pair in pairs] + level[len(level) // 2 * 2 :]
+            result: Result = dict(self._collect(stage, level))[0]
+        return result
+
+    def _fan_out(
+        self, submit: Callable[..., Future[Any]], stage: str, function: Callable[..., Any], items: Sequence[Any]
+    ) -> list[Future[Any]]:
+        plan = submit("plan", pickle.loads, cloudpickle.dumps(Envelope(function, self.precondition)))
+        token = uuid.uuid4().hex
+        keys = [(self._key(stage, token), index) for index in range(len(items))]
+        return list(self.client.map(operator.call, [plan] * len(items), list(map(pickle.dumps, items)), key=keys))
+
+    def _key(self, stage: str, token: str) -> str:
+        # The dashboard groups tasks by what precedes the first hyphen.
+        return f"{re.sub(r'[^A-Za-z0-9_]+', '_', self.study)[:40]}.{stage}-{token}"
+
+    @contextlib.contextmanager
+    def _submitting(self, stage: str) -> Iterator[Callable[..., Future[Any]]]:
+        def submit(step: str, *call: Any) -> Future[Any]:
+            future: Future[Any] = self.client.submit(*call, key=self._key(step, uuid.uuid4().hex))
+            return future
+
+        try:
+            with span(self.study, stage), warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                yield submit
+        except KilledWorker as error:
+            raise RunError(
+                f"A task of the stage '{stage}' took down {error.allowed_failures + 1} workers in turn. They may have "
+                "too little memory, or a user function may be crashing. Finished work is kept."
+            ) from None
+        except concurrent.futures.CancelledError:
+            raise self._lost() from None
+
+    def _collect(self, stage: str, futures: list[Future[Any]]) -> Iterator[tuple[int, Any]]:
+        finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+        places = {future.key: index for index, future in enumerate(futures)}
+        try:
+            for future in futures:
+                future.add_done_callback(finished.put)
+            self.watcher.progress(stage, 0, len(futures))
+            while places:
+                batch = self._next_batch(finished)
+                for future, result in zip(batch, self._fetch(batch), strict=True):
+                    if isinstance(result, Failure):
+                        raise result.error
+                    yield places.pop(future.key), result
+                self.watcher.progress(stage, len(futures) - len(places), len(futures))
+        finally:
+            for future in futures:
+                future.release()
+
+    def _fetch(self, batch: list[Future[Any]]) -> list[Any]:
+        try:
+            return list(self.client.gather(batch))
+        except (ImportError, AttributeError, pickle.UnpicklingError) as error:
+            if isinstance(error, AttributeError) and "dnopt" not in str(error):
+                raise
+            raise RunError(
+                f"A worker cannot load dnopt's tasks ({error}). Install the same dnopt, with the same extras, "
+                "wherever workers run."
+            ) from None
+
+    def _next_batch(self, finished: "queue.SimpleQueue[Future[Any]]") -> list[Future[Any]]:
+        staffed = time.monotonic()
+        while True:
+            self.watcher.pulse()
+            with contextlib.suppress(queue.Empty):
+                batch = [finished.get(timeout=_POLL_SECONDS)]
+                return batch + [finished.get() for _ in range(finished.qsize())]
+            if self.client.status != "running":
+                raise self._lost()
+            if time.monotonic() - staffed > min(2.0, self.patience / 2) and self._has_workers():
+                staffed = time.monotonic()
+            if time.monotonic() - staffed > self.patience:
+                raise RunError(f"The scheduler has had no workers for {self.patience:g} s. {self.advice}".strip())
+
+    def _has_workers(self) -> bool:
+        try:
+            return bool(self.client.nthreads())
+        except OSError:
+            raise self._lost() from None
+
+    def _lost(self) -> RunError:
+        return RunError("The connection to the Dask scheduler was lost. Finished work is kept; run the study again.")

@@ -1,0 +1,33 @@
+"""What a worker runs: a function, wrapped so that expected failures come back as values and not as tracebacks."""
+
+import pickle
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from dnopt.blas import single_threaded
+from dnopt.errors import InputError, RunError
+
+
+@dataclass(frozen=True)
+class Failure:
+    error: Exception
+
+
+@dataclass(frozen=True)
+class Envelope:
+    function: Callable[..., Any]
+    precondition: Callable[[], None] | None = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        """A lone argument is a pickled item; two are results to merge."""
+        for argument in arguments:
+            if isinstance(argument, Failure):
+                return argument
+        try:
+            if self.precondition is not None:
+                self.precondition()
+            with single_threaded():
+                return self.function(*(arguments if len(arguments) > 1 else [pickle.loads(arguments[0])]))
+        except (InputError, RunError, OSError, MemoryError) as error:
+            return Failure(error)

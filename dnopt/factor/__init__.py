@@ -1,0 +1,1 @@
+"""The factor, joined to the search."""

@@ -1,0 +1,77 @@
+"""A factor's rows with their sites, in the form that the search takes."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dnopt.arrays import IntArray
+from dnopt.physics.nuisance import Nuisance
+from dnopt.reduce.sources import SiteLookup
+from dnopt.reduce.tasks import Tasks
+from dnopt.search.pool import Candidates, HeldCandidates, Pool, Result
+from dnopt.sites.sites import COST, KIND, OPEN, Sites
+from dnopt.store.factor_arrays import FactorArrays, FactorRows
+
+HELD_BYTES = 2**25  # a factor up to this size is searched in memory
+_ORIGIN_SPREAD = 100.0  # times that of the travel times; the search then errs by about one part in its square
+
+
+def make_pool(ids: IntArray, rows: FactorRows, sites: Sites, nuisance: Nuisance) -> Pool:
+    fields = (("cost", COST, float), ("kind", KIND, int), ("open", OPEN, bool))
+    known = {name: sites.columns[key].astype(dtype) for name, key, dtype in fields if key in sites.columns}
+    columns = nuisance.columns(sites, rows.mean, rows.sigma)
+    residual = rows.residual.sum(axis=1)
+    return Pool.of(rows.factor, ids, nuisance=columns, residual=residual, positions=sites.positions, **known)
+
+
+@dataclass(frozen=True)
+class StoredRows:
+    """Reads any sites' rows from Zarr; small enough to travel to every worker."""
+
+    arrays: FactorArrays
+    sites: SiteLookup
+    nuisance: Nuisance
+
+    def pool(self, members: IntArray | slice) -> Pool:
+        ids = np.arange(members.start, members.stop) if isinstance(members, slice) else members
+        return make_pool(ids, self.arrays.read(members), self.sites.take(ids), self.nuisance)
+
+    def visit(self, visitor: Callable[[Pool], Result], block: slice) -> Result:
+        return visitor(self.pool(block))
+
+
+@dataclass(frozen=True)
+class StoredCandidates:
+    """Candidates whose rows stay in Zarr. A scan is one task per chunk."""
+
+    rows: StoredRows
+    tasks: Tasks
+
+    def __len__(self) -> int:
+        return self.rows.arrays.shape[0]
+
+    def take(self, ids: IntArray) -> Pool:
+        return self.rows.pool(ids)
+
+    def scan(self, visit: Callable[[Pool], Result]) -> list[Result]:
+        return self.tasks.map("scan", functools.partial(self.rows.visit, visit), self.rows.arrays.blocks)
+
+
+def open_candidates(rows: StoredRows, tasks: Tasks) -> Candidates:
+    count, data, modes = rows.arrays.shape
+    terms = rows.pool(np.arange(1)).nuisance.shape[2]
+    if rows.arrays.nbytes + 8 * count * data * terms <= HELD_BYTES or count * modes < 2**16:
+        return HeldCandidates(rows.pool(slice(0, count)))
+    return StoredCandidates(rows, tasks)
+
+
+def with_origin_spread(nuisance: Nuisance, arrays: FactorArrays) -> Nuisance:
+    """Scale the origin time to the spread of the arrival times at the first and last sites."""
+    if not nuisance.flat:
+        return nuisance
+    count = arrays.shape[0]
+    rows = arrays.read(np.unique(np.clip(np.r_[0:256, count - 256 : count], 0, count - 1)))
+    spread = np.linalg.norm(rows.factor, axis=2) * np.where(np.isfinite(rows.sigma), rows.sigma, 0)
+    return replace(nuisance, origin_spread=_ORIGIN_SPREAD * float(spread[:, list(nuisance.timed)].max() or 1.0))

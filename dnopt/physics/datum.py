@@ -1,0 +1,92 @@
+"""What every kind of data provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from dnopt.arrays import FloatArray
+from dnopt.sites import Sites
+
+NoiseAverage = Literal["precision", "variance"]
+
+
+@dataclass(frozen=True)
+class Tile:
+    """Data of some sites for some samples, with a row per datum and the rows of one site together."""
+
+    centred: FloatArray  # rows × samples, less the mean
+    mean: FloatArray
+    noise: FloatArray  # the mean over the samples of the precision, or of the variance
+
+    @classmethod
+    def of(cls, values: FloatArray, variance: FloatArray, average: NoiseAverage) -> "Tile":
+        """From values (sites × data × samples) and noise variances that broadcast to them."""
+        mean = values.mean(axis=2)
+        with np.errstate(divide="ignore"):
+            noise = (1 / variance if average == "precision" else variance).mean(axis=2)
+        centred = (values - mean[..., None]).reshape(-1, values.shape[2])
+        return cls(centred, mean.ravel(), np.broadcast_to(noise, mean.shape).ravel())
+
+    @classmethod
+    def interleave(cls, tiles: Sequence["Tile"], site_count: int) -> "Tile":
+        """Join several kinds of data at the same sites."""
+        if len(tiles) == 1:
+            return tiles[0]
+
+        def join(parts: list[FloatArray]) -> FloatArray:
+            tail = parts[0].shape[1:]
+            return np.concatenate([part.reshape(site_count, -1, *tail) for part in parts], axis=1).reshape(-1, *tail)
+
+        return cls(join([t.centred for t in tiles]), join([t.mean for t in tiles]), join([t.noise for t in tiles]))
+
+
+class Datum(ABC):
+    """One kind of measurement at every site."""
+
+    @abstractmethod
+    def evaluate(self, models: FloatArray, sites: Sites) -> tuple[FloatArray, FloatArray]:
+        """Noise-free values (sites × data × samples) and noise variances that broadcast to them."""
+
+    def tile(self, models: FloatArray, sites: Sites, average: NoiseAverage) -> Tile:
+        return Tile.of(*self.evaluate(models, sites), average)
+
+
+@dataclass(frozen=True)
+class Locator:
+    """Picks an event's x, y and z out of a model."""
+
+    columns: tuple[int, ...] = (0, 1, 2)
+    upward: float = 1.0  # -1 where the third is a depth
+
+    @classmethod
+    def among(cls, names: Sequence[str]) -> "Locator | None":
+        vertical = "z" if "z" in names else "depth"
+        if not {"x", "y", vertical} <= set(names):
+            return None
+        return cls(tuple(names.index(name) for name in ("x", "y", vertical)), 1.0 if vertical == "z" else -1.0)
+
+    def __call__(self, models: FloatArray) -> FloatArray:
+        return np.asarray(models[:, list(self.columns)] * [1.0, 1.0, self.upward])
+
+
+@dataclass(frozen=True)
+class Relocated(Datum):
+    """Data that depend on an event's position, for a prior whose models do not begin with it."""
+
+    datum: Datum
+    locator: Locator
+
+    def evaluate(self, models: FloatArray, sites: Sites) -> tuple[FloatArray, FloatArray]:
+        return self.datum.evaluate(self.locator(models), sites)
+
+    def tile(self, models: FloatArray, sites: Sites, average: NoiseAverage) -> Tile:
+        return self.datum.tile(self.locator(models), sites, average)
+
+
+def distances(events: FloatArray, sites: Sites) -> FloatArray:
+    """Straight-line distances, sites × events."""
+    squared = sum((sites.positions[:, axis, None] - events[:, axis]) ** 2 for axis in range(3))
+    return np.asarray(np.sqrt(squared))

@@ -1,0 +1,89 @@
+"""A designed network as design.csv, summary.json and study.zarr hold it."""
+
+import json
+import math
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from dnopt.formats.spreadsheet import csv_text
+from dnopt.pipeline.network import Designed
+from dnopt.sites.sites import OPEN, SEARCH_COLUMNS
+from dnopt.store.location import Location
+from dnopt.store.study_store import Variable, write_study_store
+
+_AXES = {"x": "easting", "y": "northing", "z": "height above sea level"}
+
+
+def design_table(designed: Designed) -> dict[str, Any]:
+    network, ids = designed.network, designed.ids
+    sites = network.sites.take(ids)
+    table: dict[str, Any] = {"name": network.names(ids), **dict(zip("xyz", sites.positions.T, strict=True))}
+    if network.frame is not None:
+        table["longitude"], table["latitude"] = network.frame.to_degrees(table["x"], table["y"])
+    table["existing"] = ids >= network.candidate_count
+    further = {name: values for name, values in sites.columns.items() if name not in SEARCH_COLUMNS}
+    return table | {name: values for name, values in further.items() if name not in table}
+
+
+def network_summary(designed: Designed) -> dict[str, Any]:
+    network, edition = designed.network, designed.reduction.edition
+    bound = designed.solution.upper_bound
+    bound = None if bound is None else max(bound, designed.value)
+    return {
+        "criterion": network.request.criterion,
+        "algorithm": network.request.algorithm,
+        "value": _finite(designed.value),
+        "value_fresh": _finite(designed.fresh_value),
+        "upper_bound": bound,
+        "gap": (bound - designed.value) / bound if bound else None,
+        "size": network.request.size,
+        "existing": len(network.request.existing),
+        "candidates": network.candidate_count,
+        "indices": designed.new_ids.tolist(),
+        "rank": edition.arrays.shape[2],
+        "samples": edition.record.samples,
+        "reduction": {
+            "method": edition.record.method,
+            "origin": designed.reduction.origin,
+            "blocks": len(edition.arrays.blocks),
+            "blocks_computed": designed.reduction.blocks_computed,
+            "tolerance": edition.record.tolerance,
+            "worst_residual": edition.record.worst,
+        },
+        "crs": None if network.frame is None else network.frame.crs,
+    }
+
+
+def write_network(designed: Designed, folder: Location) -> None:
+    network, table = designed.network, design_table(designed)
+    (folder / "design.csv").write(csv_text(table))
+    sites, rows = network.sites, designed.sampling.rows
+    variables = {
+        axis: Variable(("site",), sites.positions[:, index], {"units": "m", "long_name": meaning})
+        for index, (axis, meaning) in enumerate(_AXES.items())
+    }
+    available = sites.columns[OPEN] > 0 if OPEN in sites.columns else np.ones(len(sites), dtype=bool)
+    variables |= {
+        "available": Variable(("site",), available, {"long_name": "whether the site may be chosen"}),
+        "datum_name": Variable(("datum",), np.repeat([m.label for m in network.measurements], rows)),
+        "datum_units": Variable(("datum",), np.repeat([m.unit or "unknown" for m in network.measurements], rows)),
+        "design": Variable(("station",), designed.ids, {"long_name": "index of each station along site"}),
+        "design_name": Variable(("station",), np.array(table["name"])),
+        "design_existing": Variable(("station",), table["existing"]),
+    }
+    attributes = {
+        "study": json.dumps(network.study.model_dump(mode="json", exclude_none=True)),
+        "criterion": network.request.criterion,
+        "value": _finite(designed.value),
+        "samples": designed.reduction.edition.record.samples,
+        "candidates": network.candidate_count,
+        "nuisance": json.dumps(asdict(designed.nuisance)),
+        **({} if network.frame is None else {"crs": network.frame.crs}),
+    }
+    write_study_store(folder / "study.zarr", variables, attributes, designed.reduction.edition.arrays)
+
+
+def _finite(value: float | None) -> float | None:
+    return value if value is not None and math.isfinite(value) else None

@@ -1,0 +1,94 @@
+"""From a network study to its stored factor, and to exact values of a design."""
+
+import functools
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dnopt.arrays import IntArray
+from dnopt.factor.candidates import make_pool
+from dnopt.physics.nuisance import Nuisance
+from dnopt.physics.user_function import UserFunction
+from dnopt.priors import Sampler
+from dnopt.reduce.accuracy import Accuracy
+from dnopt.reduce.folding import exact_rows
+from dnopt.reduce.goal import Goal, block_sites
+from dnopt.reduce.kept_tiles import keep_answers
+from dnopt.reduce.sources import Ensemble
+from dnopt.reduce.tasks import Tasks, spans
+from dnopt.search.criteria import INVERTING, Criterion, criterion_value
+from dnopt.sites import Sites
+from dnopt.sites.sites import SEARCH_COLUMNS
+from dnopt.store.fingerprint import fingerprint
+from dnopt.store.location import Location
+from dnopt.store.site_table import SiteTable
+from dnopt.study.network import Network
+
+FRESH_STREAM = 1
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """A network's ensemble, with the folders of the work area that belong to it."""
+
+    ensemble: Ensemble
+    rows: tuple[int, ...]  # data per site, by measurement
+    factor_folder: Location
+    folders: tuple[str, ...]
+
+
+def prepare_sampling(network: Network, samples: int, work: Location, tasks: Tasks) -> Sampling:
+    """Store the sites, and run the user's functions on whatever samples they have not seen."""
+    sites, sampler = network.sites, Sampler(network.prior, network.study.seed)
+    physical = {name: values for name, values in sites.columns.items() if name not in SEARCH_COLUMNS}
+    basis = fingerprint(sampler, sites.positions, physical)
+    folders = [f"sites-{fingerprint(basis, {k: v for k, v in sites.columns.items() if k in SEARCH_COLUMNS})}"]
+    table = SiteTable.write(work / folders[0], sites, block_sites(len(sites)))
+    data = tuple(measurement.datum for measurement in network.measurements)
+    kept = []
+    for datum in data:
+        if isinstance(datum, UserFunction):
+            folders.append(f"tiles-{fingerprint(basis, datum.identity)}")
+            kept.append(keep_answers(datum, sampler, table, samples, work / folders[-1], tasks))
+        else:
+            kept.append(None)
+    rows = tuple(1 if tiles is None else tiles.rows_per_site for tiles in kept)
+    average = network.study.ensemble.noise_average
+    folders.append(f"factor-{fingerprint(basis, data, average)}")
+    return Sampling(
+        Ensemble(sampler, table, data, sum(rows), average, tuple(kept)), rows, work / folders[-1], tuple(folders)
+    )
+
+
+def reduction_goal(network: Network, samples: int, rows_per_site: int) -> Goal:
+    request, keys = network.request, network.study.ensemble
+    rows = (request.size + len(request.existing)) * rows_per_site
+    return Goal(samples, Accuracy(rows, request.criterion in INVERTING, keys.tolerance), keys.method, keys.batch)
+
+
+def exact_values(
+    network: Network, ensemble: Ensemble, nuisance: Nuisance, ids: IntArray, samples: int, tasks: Tasks
+) -> tuple[float, float | None]:
+    """A design's value from its uncompressed rows, and again on fresh samples."""
+    fresh = network.study.ensemble.fresh_samples
+    if fresh is None:
+        fresh = (
+            min(samples, max(samples // 4, 4 * len(ids) * ensemble.rows_per_site)) if network.has_function else samples
+        )
+    ids = np.sort(ids)
+    sites = network.sites.take(ids)
+    jobs = [(ensemble, ids, samples)]
+    if fresh >= 2:
+        other = replace(ensemble, sampler=replace(ensemble.sampler, stream=FRESH_STREAM), sites=sites, kept=())
+        jobs.append((other, np.arange(len(ids)), fresh))
+    score = functools.partial(_score, jobs, sites, network.request.criterion, nuisance)
+    values = tasks.map("score", score, range(len(jobs)))
+    return values[0], values[1] if len(values) > 1 else None
+
+
+def _score(
+    jobs: list[tuple[Ensemble, IntArray, int]], sites: Sites, criterion: Criterion, nuisance: Nuisance, job: int
+) -> float:
+    ensemble, ids, samples = jobs[job]
+    pool = make_pool(ids, exact_rows(ensemble, ids, spans(0, samples, 4096)), sites, nuisance)
+    return criterion_value(criterion, pool.rows, pool.nuisance, nuisance.flat)

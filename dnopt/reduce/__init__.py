@@ -1,0 +1,1 @@
+"""From tiles of data to a compressed square root of their covariance."""

@@ -1,0 +1,43 @@
+"""The fewest directions that hold every row of a matrix to a tolerance."""
+
+import numpy as np
+
+from dnopt.arrays import FloatArray
+
+_DIRECT = 192  # a matrix with a side this short is decomposed outright
+_FIRST_STEP = 64
+
+
+def learn_basis(rows: FloatArray) -> FloatArray:
+    """Orthonormal columns outside whose span no row has a squared length above 1. Overwrites `rows`."""
+    if min(rows.shape) <= _DIRECT:
+        span = np.linalg.qr(rows.T)[0]
+        coefficients, outside = rows @ span, np.zeros(len(rows))
+    else:
+        span, coefficients, outside = _random_span(rows)
+    rotation = np.linalg.svd(np.linalg.qr(coefficients, mode="r"), full_matrices=False)[2].T
+    return np.asarray(span @ rotation[:, : rank_needed(coefficients @ rotation, 1 - outside)])
+
+
+def rank_needed(coefficients: FloatArray, allowed: FloatArray | float) -> int:
+    """How many leading columns to keep so that no row loses more than it is allowed; at least one."""
+    tails = np.cumsum(np.square(coefficients)[:, ::-1], axis=1)[:, ::-1]
+    return max(1, int(np.count_nonzero((tails > np.reshape(allowed, (-1, 1))).any(axis=0))))
+
+
+def _random_span(rest: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Grow a randomized range, a block at a time, until what lies outside it is well under the tolerance."""
+    random = np.random.default_rng(0)
+    span, coefficients = np.zeros((rest.shape[1], 0)), []
+    while True:
+        step = min(max(_FIRST_STEP, span.shape[1] // 2), min(rest.shape) - span.shape[1])
+        block = (random.standard_normal((step, len(rest))) @ rest).T
+        for _ in range(2):  # once more, because an exhausted matrix gives columns that are mere round-off
+            block = np.linalg.qr(block - span @ (span.T @ block))[0]
+        coefficients.append(rest @ block)
+        span = np.hstack([span, block])
+        for start in range(0, len(rest), 128):
+            rest[start : start + 128] -= coefficients[-1][start : start + 128] @ block.T
+        outside = np.einsum("ik,ik->i", rest, rest)
+        if outside.max() <= 0.5 or span.shape[1] == min(rest.shape):
+            return span, np.hstack(coefficients), outside

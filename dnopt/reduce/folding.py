@@ -1,0 +1,138 @@
+"""Folding batches of samples into a truncated square root.
+
+Chunked PCA is one fold of all the samples; recursive PCA is many. A fold joins the root so far, the centred batch
+and a column for the shift of the mean, and multiplies them by an orthonormal basis that all sites share. What it
+discards is orthogonal to what it keeps, so the true covariance is the kept one plus a positive semidefinite rest.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dnopt.arrays import FloatArray, IntArray
+from dnopt.physics.datum import NoiseAverage, Tile
+from dnopt.reduce.accuracy import ROUND_OFF
+from dnopt.reduce.basis import learn_basis
+from dnopt.reduce.sources import RowSource
+from dnopt.store.factor_arrays import FactorRows
+
+
+@dataclass(frozen=True)
+class Fold:
+    samples: slice
+    basis: FloatArray  # (modes before + samples + 1) × modes after
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Sums over `count` samples, in data units, with one entry per row."""
+
+    count: int
+    root: FloatArray  # root @ root.T is the kept part of the scatter about the mean
+    lost: FloatArray  # the diagonal of the discarded part
+    mean: FloatArray
+    noise: FloatArray
+
+    @classmethod
+    def empty(cls, rows: int) -> "Moments":
+        return cls(0, np.zeros((rows, 0)), np.zeros(rows), np.zeros(rows), np.zeros(rows))
+
+    @classmethod
+    def from_factor(cls, rows: FactorRows, count: int, average: NoiseAverage) -> "Moments":
+        sigma = rows.sigma.ravel()
+        scale = np.where(np.isfinite(sigma), sigma, 0.0) * np.sqrt(count - 1)
+        root = rows.factor.reshape(len(sigma), -1) * scale[:, None]
+        noise = sigma ** (-2.0 if average == "precision" else 2.0)
+        return cls(count, root, rows.residual.ravel() * scale**2, rows.mean.ravel(), noise)
+
+    def to_factor(self, source: RowSource) -> FactorRows:
+        shape = (-1, source.rows_per_site)
+        scale = whitening(self.noise, self.count, source.average)
+        factor = (self.root * scale[:, None]).reshape(*shape, self.root.shape[1])
+        with np.errstate(divide="ignore"):
+            sigma = 1 / (scale * np.sqrt(self.count - 1))
+        return FactorRows(factor, self.mean.reshape(shape), sigma.reshape(shape), (self.lost * scale**2).reshape(shape))
+
+
+def whitening(noise: FloatArray, count: int, average: NoiseAverage) -> FloatArray:
+    """What turns rows of the scatter's root into rows of the whitened covariance's root."""
+    return np.asarray(np.sqrt((noise if average == "precision" else 1 / noise) / (count - 1)))
+
+
+def _pooled(before: Moments, mean: FloatArray, noise: FloatArray, added: int) -> tuple[FloatArray, ...]:
+    """The mean-shift column, and the mean and noise of the old and new samples together."""
+    share = added / (before.count + added)
+    shift = (mean - before.mean) * np.sqrt(before.count * share)
+    pooled_noise = before.noise * (1 - share) + noise * share if before.count else noise
+    return shift, before.mean + share * (mean - before.mean), pooled_noise
+
+
+def apply_folds(source: RowSource, ids: IntArray, moments: Moments, folds: Sequence[Fold]) -> Moments:
+    for fold in folds:
+        rows, modes = moments.root.shape
+        root = np.empty((rows, fold.basis.shape[1]))
+        scatter, mean, noise = np.empty((3, rows))
+        done = 0
+        for tile in source.tiles(ids, fold.samples):
+            span = slice(done, done := done + len(tile.mean))
+            np.matmul(tile.centred, fold.basis[modes:-1], out=root[span])
+            scatter[span], mean[span], noise[span] = np.vecdot(tile.centred, tile.centred), tile.mean, tile.noise
+        added = fold.samples.stop - fold.samples.start
+        shift, mean, noise = _pooled(moments, mean, noise, added)
+        if moments.count:
+            root += moments.root @ fold.basis[:modes] + np.outer(shift, fold.basis[-1])
+            scatter += np.vecdot(moments.root, moments.root) + shift**2
+        lost = moments.lost + np.maximum(scatter - np.vecdot(root, root), 0)
+        moments = Moments(moments.count + added, root, lost, mean, noise)
+    return moments
+
+
+def learn_folds(
+    source: RowSource, ids: IntArray, moments: Moments, batches: Sequence[slice], aim: Callable[[FloatArray], float]
+) -> tuple[list[Fold], Moments]:
+    """Folds that keep the whitened loss of these sites' rows within what `aim` gives for the whitened rows."""
+    folds = []
+    for samples in batches:
+        rows, modes = moments.root.shape
+        added = samples.stop - samples.start
+        joined = np.empty((rows, modes + added + 1))
+        batch = gather(source, ids, samples, joined[:, modes:-1])
+        joined[:, :modes] = moments.root
+        joined[:, -1], mean, noise = _pooled(moments, batch.mean, batch.noise, added)
+        count = moments.count + added
+        scale = whitening(noise, count, source.average)
+        scaled = joined * scale[:, None]
+        target = aim(scaled)
+        allowed = np.maximum(target - moments.lost * scale**2, 0.1 * target * added / count)
+        allowed = np.maximum(allowed, 1e-3 * ROUND_OFF * np.vecdot(scaled, scaled) + 1e-300)
+        scaled /= np.sqrt(allowed)[:, None]
+        folds.append(Fold(samples, learn_basis(scaled)))
+        root = joined @ folds[-1].basis
+        lost = moments.lost + np.maximum(np.vecdot(joined, joined) - np.vecdot(root, root), 0)
+        moments = Moments(count, root, lost, mean, noise)
+    return folds, moments
+
+
+def gather(source: RowSource, ids: IntArray, samples: slice, out: FloatArray | None = None) -> Tile:
+    """All the given sites in one tile."""
+    rows = len(ids) * source.rows_per_site
+    whole = Tile(np.empty((rows, samples.stop - samples.start)) if out is None else out, *np.empty((2, rows)))
+    done = 0
+    for tile in source.tiles(ids, samples):
+        span = slice(done, done := done + len(tile.mean))
+        whole.centred[span], whole.mean[span], whole.noise[span] = tile.centred, tile.mean, tile.noise
+    return whole
+
+
+def exact_rows(source: RowSource, ids: IntArray, batches: Sequence[slice]) -> FactorRows:
+    """The uncompressed factor of a few sites. QR keeps it to as many columns as rows."""
+    moments = Moments.empty(len(ids) * source.rows_per_site)
+    for samples in batches:
+        batch, added = gather(source, ids, samples), samples.stop - samples.start
+        shift, mean, noise = _pooled(moments, batch.mean, batch.noise, added)
+        root = np.column_stack([moments.root, batch.centred, shift])
+        if root.shape[1] > len(root):
+            root = np.linalg.qr(root.T, mode="r").T
+        moments = Moments(moments.count + added, root, moments.lost, mean, noise)
+    return moments.to_factor(source)

@@ -1,0 +1,45 @@
+"""What a reduction is asked for, and how its work is divided. Nothing here depends on the number of workers."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from dnopt.errors import InputError
+from dnopt.reduce.accuracy import Accuracy
+from dnopt.reduce.tasks import spans
+
+Method = Literal["auto", "chunked", "recursive"]
+
+FEW_ROWS = 1024  # up to here the data are the smaller side whenever the samples outnumber them
+PILOT_ROWS = 2048  # up to here every site is in the pilot
+MAX_CHUNKED_SAMPLES = 2**16
+_AUTO_CHUNKED_SAMPLES = 2**14
+_MAX_BLOCKS = 4096
+
+
+def block_sites(site_count: int) -> int:
+    """Sites per task and per chunk: enough tasks to share out, few enough to bound the graph and the files."""
+    return max(min(max(1024, -(-site_count // 8)), 16384), -(-site_count // _MAX_BLOCKS))
+
+
+@dataclass(frozen=True)
+class Goal:
+    samples: int
+    accuracy: Accuracy
+    method: Method = "auto"
+    batch: int = 4096
+
+    def resolve(self, rows: int) -> Method:
+        """The method for a factor that is built from nothing."""
+        if rows <= FEW_ROWS:
+            return "chunked" if self.method == "auto" else self.method
+        if self.method == "chunked" and self.samples > MAX_CHUNKED_SAMPLES:
+            raise InputError(
+                f"ensemble.method: 'chunked' holds all samples of some sites at once and takes at most "
+                f"{MAX_CHUNKED_SAMPLES:,} with this many data. Use 'auto' or 'recursive'."
+            )
+        if self.method == "auto":
+            return "chunked" if self.samples <= _AUTO_CHUNKED_SAMPLES else "recursive"
+        return self.method
+
+    def batches(self, start: int = 0) -> list[slice]:
+        return spans(start, self.samples, self.batch)

@@ -1,0 +1,115 @@
+"""A user function's answers, kept in Zarr so that it runs once for each sample and site."""
+
+import functools
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from dnopt.arrays import FloatArray, IntArray
+from dnopt.errors import InputError
+from dnopt.physics.user_function import UserFunction
+from dnopt.priors import Sampler
+from dnopt.reduce.tasks import Tasks, spans
+from dnopt.store.arrays import Array, DamagedStoreError, create_array, open_array, read_rows
+from dnopt.store.location import Location
+from dnopt.store.site_table import SiteTable
+
+_TASKS = 64
+_CALL_ENTRIES = 2**22  # sites × samples in one call of the function
+_DIMENSIONS = ("site", "datum", "sample")
+
+
+@dataclass(frozen=True)
+class Slab:
+    """The answers for a run of samples at all sites. `variance` is there only if the function gives its own noise."""
+
+    samples: slice
+    values: Array
+    variance: Array | None
+
+
+@dataclass(frozen=True)
+class KeptTiles:
+    slabs: tuple[Slab, ...]
+
+    @property
+    def rows_per_site(self) -> int:
+        return int(self.slabs[0].values.shape[1])
+
+    def read(self, ids: IntArray, samples: slice) -> tuple[FloatArray, FloatArray | None]:
+        values, variances = [], []
+        for slab in self.slabs:
+            first, last = max(samples.start, slab.samples.start), min(samples.stop, slab.samples.stop)
+            if first < last:
+                columns = slice(first - slab.samples.start, last - slab.samples.start)
+                values.append(read_rows(slab.values, ids)[..., columns])
+                if slab.variance is not None:
+                    variances.append(read_rows(slab.variance, ids)[..., columns])
+        return np.concatenate(values, axis=2), np.concatenate(variances, axis=2) if variances else None
+
+
+def keep_answers(
+    function: UserFunction, sampler: Sampler, sites: SiteTable, samples: int, folder: Location, tasks: Tasks
+) -> KeptTiles:
+    """Run the function on whatever `folder` does not hold soundly yet."""
+    fill = functools.partial(_fill_slab, function, sampler, sites, folder)
+    slabs = tasks.map("physics", fill, _plan_slabs(folder, samples, len(sites)))
+    if len({(slab.values.shape[1], slab.variance is None) for slab in slabs}) > 1:
+        raise InputError(f"{function.code.label} returned different shapes for different models.")
+    return KeptTiles(tuple(slabs))
+
+
+def _plan_slabs(folder: Location, samples: int, site_count: int) -> list[slice]:
+    """The slabs that earlier runs began, and new ones in the gaps between them."""
+    found = (re.fullmatch(r"(\d+)-(\d+)", name) for name in folder.names())
+    begun = sorted((int(match[1]), int(match[2])) for match in found if match)
+    length = max(1, min(-(-samples // _TASKS), max(16, _CALL_ENTRIES // site_count)))
+    planned, reached = [], 0
+    for start, stop in begun:
+        if reached <= start < samples:
+            planned += [*spans(reached, start, length), slice(start, stop)]
+            reached = stop
+    return planned + spans(reached, samples, length)
+
+
+def _fill_slab(function: UserFunction, sampler: Sampler, sites: SiteTable, folder: Location, samples: slice) -> Slab:
+    location = folder / f"{samples.start}-{samples.stop}"
+    count, block = samples.stop - samples.start, sites.array.chunks[0]
+    slab = _open_slab(location, samples)
+    # As many sites at once as memory allows, since a simulation usually gives them all for one price.
+    for span in spans(0, len(sites), block * max(1, _CALL_ENTRIES // (count * block))):
+        if slab is not None and _is_sound(slab, span):
+            continue
+        ids = np.arange(span.start, span.stop)
+        values, variance = function.call(sampler.draw(samples.start, samples.stop), sites.take(ids))
+        if slab is None:
+            shape = (len(sites), values.shape[1], count)
+            noise = None if variance is None else create_array(location / "variance", _DIMENSIONS, shape, float, block)
+            attributes = {"own_noise": noise is not None}
+            slab = Slab(samples, create_array(location / "values", _DIMENSIONS, shape, float, block, attributes), noise)
+        if values.shape[1] != slab.values.shape[1] or (variance is None) != (slab.variance is None):
+            raise InputError(f"{function.code.label} returned different shapes for different sites.")
+        slab.values[span] = values
+        if slab.variance is not None and variance is not None:
+            slab.variance[span] = np.broadcast_to(variance, values.shape)
+    assert slab is not None
+    return slab
+
+
+def _open_slab(location: Location, samples: slice) -> Slab | None:
+    try:
+        values = open_array(location / "values")
+        return Slab(samples, values, open_array(location / "variance") if values.attrs["own_noise"] else None)
+    except (DamagedStoreError, KeyError):
+        return None
+
+
+def _is_sound(slab: Slab, span: slice) -> bool:
+    try:
+        for array in (slab.values, slab.variance):
+            if array is not None:
+                read_rows(array, span)
+    except DamagedStoreError:
+        return False
+    return True

@@ -1,0 +1,137 @@
+"""Reaching a goal with the least new work: reuse a stored factor, extend one, or build one."""
+
+import functools
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dnopt.errors import InputError, RunError
+from dnopt.reduce.accuracy import greedy_pivots
+from dnopt.reduce.edition import Edition, Record, starting_moments
+from dnopt.reduce.goal import FEW_ROWS, Goal, block_sites
+from dnopt.reduce.gram import gram_moments
+from dnopt.reduce.pilot import Pilot, run_pilot
+from dnopt.reduce.sources import RowSource
+from dnopt.reduce.tasks import Tasks, run_one
+from dnopt.store.arrays import DamagedStoreError, write_array
+from dnopt.store.factor_arrays import FactorArrays
+from dnopt.store.fingerprint import fingerprint
+from dnopt.store.location import Location
+
+_ATTEMPTS = 6
+_EXACT_ROWS = 256  # so few data are not worth compressing
+_DOUBLE_ENTRIES = 2**21
+
+
+@dataclass(frozen=True)
+class Reduction:
+    edition: Edition
+    origin: str  # "computed", "resumed", "extended" or "reused"
+    blocks_computed: int
+
+
+def reduce_rows(source: RowSource, goal: Goal, folder: Location, tasks: Tasks) -> Reduction:
+    """`folder` belongs to this source alone, and holds its editions from earlier runs."""
+    if source.site_count * source.rows_per_site <= _EXACT_ROWS and goal.accuracy.tolerance is None:
+        goal = replace(goal, accuracy=replace(goal.accuracy, tolerance=0.0))
+    usable = [e for name in folder.names() if (e := Edition.open(folder, name)) and _suffices(e, goal)]
+    for edition in sorted(usable, key=lambda e: (-e.record.samples, e.arrays.shape[2], e.name)):
+        try:
+            edition, progress = edition.complete(source, tasks)
+        except DamagedStoreError:
+            edition.discard()
+            continue
+        if edition.record.samples == goal.samples:
+            return Reduction(edition, "reused", progress.computed)
+        if extended := _build(source, goal, folder, edition, tasks):
+            return extended
+        break
+    if built := _build(source, goal, folder, None, tasks):
+        return built
+    raise RunError(
+        "The data could not be compressed to the tolerance: nearly every site has data unlike any other's. "
+        "Raise ensemble.tolerance, or use fewer candidates."
+    )
+
+
+def _suffices(edition: Edition, goal: Goal) -> bool:
+    record = edition.record
+    if record.worst is None or record.worst > goal.accuracy.target(record.pivots):
+        return False
+    if goal.accuracy.inverting and edition.arrays.arrays["factor"].dtype != np.float64:
+        return False
+    if record.samples == goal.samples:
+        return goal.method in ("auto", record.method)
+    return record.samples < goal.samples and goal.method != "chunked"
+
+
+def _build(source: RowSource, goal: Goal, folder: Location, parent: Edition | None, tasks: Tasks) -> Reduction | None:
+    """Names follow from the inputs, so a run that was broken off retraces the same attempts and finds their work."""
+    hard_sites: list[int] = []
+    for attempt in range(2 if parent else _ATTEMPTS):
+        name = f"{goal.samples}-{fingerprint(goal, parent and parent.name, attempt)}"
+        plan = functools.partial(_plan, source, goal, folder, name, parent, hard_sites, attempt, tasks)
+        begun = Edition.open(folder, name)
+        try:
+            edition, progress = (begun or plan()).complete(source, tasks)
+        except DamagedStoreError:
+            if begun is None:
+                raise
+            begun = None
+            edition, progress = plan().complete(source, tasks)
+        if progress.worst <= edition.record.tolerance:
+            origin = ("resumed" if progress.computed else "reused") if begun else "extended" if parent else "computed"
+            whole = not begun and not edition.record.folds
+            return Reduction(edition, origin, len(edition.arrays.blocks) if whole else progress.computed)
+        hard_sites = [*hard_sites, *progress.hard_sites]
+    return None
+
+
+def _plan(
+    source: RowSource,
+    goal: Goal,
+    folder: Location,
+    name: str,
+    parent: Edition | None,
+    hard_sites: list[int],
+    attempt: int,
+    tasks: Tasks,
+) -> Edition:
+    rows = source.site_count * source.rows_per_site
+    method = "recursive" if parent else goal.resolve(rows)
+    begin = functools.partial(_begin, source, goal, folder, name, method, parent)
+    if method == "chunked" and rows <= FEW_ROWS and goal.samples > max(rows, goal.batch):
+        factor = gram_moments(source, goal.samples, goal.batch, goal.accuracy, tasks).to_factor(source)
+        pivots = greedy_pivots(factor.factor.reshape(rows, -1), rows)
+        return begin(Pilot([], max(goal.accuracy.target(pivots), float(factor.residual.max())), pivots, factor))
+    batches = (
+        goal.batches(parent.record.samples if parent else 0) if method == "recursive" else [slice(0, goal.samples)]
+    )
+    start = functools.partial(starting_moments, source, parent)
+    return run_one(tasks, "basis", lambda: begin(run_pilot(source, batches, goal.accuracy, start, hard_sites, attempt)))
+
+
+def _begin(
+    source: RowSource, goal: Goal, folder: Location, name: str, method: str, parent: Edition | None, pilot: Pilot
+) -> Edition:
+    if not pilot.pivots:
+        raise InputError(
+            "The data are the same for every sample of the prior, so no network can learn anything. "
+            "Give the prior some width in a parameter that the data depend on."
+        )
+    location = folder / name
+    location.remove()
+    modes = pilot.folds[-1].basis.shape[1] if pilot.rows is None else pilot.rows.factor.shape[2]
+    shape = (source.site_count, source.rows_per_site, modes)
+    # Single precision halves the cost of every scan, and errs by far less than the tolerance unless data are strong.
+    double = goal.accuracy.inverting or np.prod(shape) <= _DOUBLE_ENTRIES or 1e-11 * pilot.pivots[0] > pilot.tolerance
+    arrays = FactorArrays.create(location, shape, block_sites(source.site_count), float if double else np.float32)
+    for index, fold in enumerate(pilot.folds):
+        write_array(location / f"basis-{index}", ("column", "mode"), fold.basis)
+    if pilot.rows is not None:
+        arrays.write(slice(None), pilot.rows)
+    folds = [(fold.samples.start, fold.samples.stop) for fold in pilot.folds]
+    record = Record(goal.samples, method, pilot.tolerance, pilot.pivots, folds, parent.name if parent else None)
+    edition = Edition(folder, name, record, arrays)
+    edition.save()
+    return edition

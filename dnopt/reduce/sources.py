@@ -1,0 +1,121 @@
+"""Where rows come from."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from dnopt.arrays import FloatArray, IntArray
+from dnopt.errors import InputError
+from dnopt.physics.datum import Datum, NoiseAverage, Tile
+from dnopt.physics.user_function import UserFunction
+from dnopt.priors import Sampler
+from dnopt.reduce.kept_tiles import KeptTiles
+from dnopt.reduce.tasks import spans
+from dnopt.sites import Sites
+
+_TILE_ENTRIES = 2**19
+
+
+class RowSource(Protocol):
+    @property
+    def site_count(self) -> int: ...
+
+    @property
+    def rows_per_site(self) -> int: ...
+
+    @property
+    def average(self) -> NoiseAverage: ...
+
+    def tiles(self, ids: IntArray, samples: slice) -> Iterator[Tile]:
+        """Tiles small enough for the cache, which cover the given ascending sites in order."""
+
+
+class SiteLookup(Protocol):
+    def __len__(self) -> int: ...
+
+    def take(self, ids: IntArray) -> Sites: ...
+
+
+def tile_spans(site_count: int, rows_per_site: int, samples: slice) -> list[slice]:
+    return spans(0, site_count, max(1, _TILE_ENTRIES // (rows_per_site * (samples.stop - samples.start))))
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """Prior samples pushed through the physics. `kept` has the stored answers of each user function, by index."""
+
+    sampler: Sampler
+    sites: SiteLookup
+    data: tuple[Datum, ...]
+    rows_per_site: int
+    average: NoiseAverage = "precision"
+    kept: tuple[KeptTiles | None, ...] = ()
+
+    @property
+    def site_count(self) -> int:
+        return len(self.sites)
+
+    def tiles(self, ids: IntArray, samples: slice) -> Iterator[Tile]:
+        models, sites = self.sampler.draw(samples.start, samples.stop), self.sites.take(ids)
+        whole = {
+            index: datum.add_noise(self._answer(index, datum, ids, samples, sites), models, sites)
+            for index, datum in enumerate(self.data)
+            if isinstance(datum, UserFunction)
+        }
+        for span in tile_spans(len(ids), self.rows_per_site, samples):
+            some = sites.take(span)
+            parts = [
+                Tile.of(*(part[span] for part in whole[index]), self.average)
+                if index in whole
+                else datum.tile(models, some, self.average)
+                for index, datum in enumerate(self.data)
+            ]
+            tile = Tile.interleave(parts, len(some))
+            self._require_noise(tile, some)
+            yield tile
+
+    def _answer(
+        self, index: int, datum: UserFunction, ids: IntArray, samples: slice, sites: Sites
+    ) -> tuple[FloatArray, FloatArray | None]:
+        kept = self.kept[index] if self.kept else None
+        if kept is None:
+            return datum.call(self.sampler.draw(samples.start, samples.stop), sites)
+        return kept.read(ids, samples)
+
+    def _require_noise(self, tile: Tile, sites: Sites) -> None:
+        silent = ~np.isfinite(tile.noise) if self.average == "precision" else ~(tile.noise > 0)
+        for bad, message in (
+            (~np.isfinite(tile.mean), "The data are not finite at the site ({}). Check the prior and the physics."),
+            (silent, "The noise is zero at the site ({}), which would make it infinitely good. Set noise.floor."),
+        ):
+            if bad.any():
+                place = sites.positions[bad.argmax() // self.rows_per_site]
+                raise InputError(message.format(", ".join(f"{value:g}" for value in place)))
+
+
+@dataclass(frozen=True)
+class HeldEnsemble:
+    """A user's own array of values, sites × data × samples, with noise that broadcasts to it."""
+
+    values: FloatArray
+    sigma: FloatArray
+    average: NoiseAverage = "precision"
+
+    @property
+    def site_count(self) -> int:
+        return len(self.values)
+
+    @property
+    def rows_per_site(self) -> int:
+        return int(self.values.shape[1])
+
+    def tiles(self, ids: IntArray, samples: slice) -> Iterator[Tile]:
+        for span in tile_spans(len(ids), self.rows_per_site, samples):
+            values = np.asarray(self.values[ids[span], :, samples], dtype=float)
+            if not np.isfinite(values).all():
+                site = ids[span][np.flatnonzero(~np.isfinite(values).all(axis=(1, 2)))[0]]
+                raise InputError(f"The ensemble holds NaN or infinity at site {site}.")
+            sigma = self.sigma[ids[span], :, samples if self.sigma.shape[2] > 1 else slice(None)]
+            yield Tile.of(values, sigma**2, self.average)

@@ -1,0 +1,1 @@
+"""Criteria, algorithms, constraints and bounds on the rows of a factor."""

@@ -1,0 +1,92 @@
+"""Zarr arrays whose chunks prove their own presence and soundness.
+
+Zarr reads a missing chunk as the fill value. Here that value is NaN, which no result holds, and every chunk carries
+a checksum, so a chunk that reads without either fault is its own completion record.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numcodecs
+import numpy as np
+import zarr
+
+from dnopt.arrays import FloatArray, IntArray
+from dnopt.errors import RunError
+from dnopt.store.location import Location
+
+Array: TypeAlias = zarr.Array[Any]
+
+
+class DamagedStoreError(RunError):
+    """Part of a store is missing or fails its checksum."""
+
+
+def zarr_store(location: Location) -> Any:
+    if location.is_local:
+        return location.url
+    location.remote  # noqa: B018  (names the extra to install, where Zarr would not)
+    return zarr.storage.FsspecStore.from_url(location.url, storage_options={"use_listings_cache": False})
+
+
+def create_array(
+    location: Location,
+    dimensions: Sequence[str],
+    shape: Sequence[int],
+    dtype: Any,
+    block: int | None = None,
+    attributes: Mapping[str, Any] | None = None,
+) -> Array:
+    """An empty array, chunked along its first axis only."""
+    chunks = [max(1, length) for length in shape]
+    if block is not None:
+        chunks[0] = min(chunks[0], block)
+    return zarr.create_array(
+        zarr_store(location),
+        shape=tuple(shape),
+        chunks=tuple(chunks),
+        dtype=dtype,
+        zarr_format=2,
+        compressors=numcodecs.CRC32C(),
+        fill_value=np.nan if np.dtype(dtype).kind == "f" else None,
+        attributes={"_ARRAY_DIMENSIONS": list(dimensions), **(attributes or {})},
+        config={"write_empty_chunks": True},
+        overwrite=True,
+    )
+
+
+def write_array(
+    location: Location,
+    dimensions: Sequence[str],
+    values: np.ndarray[Any, Any],
+    block: int | None = None,
+    attributes: Mapping[str, Any] | None = None,
+) -> Array:
+    array = create_array(location, dimensions, values.shape, values.dtype, block, attributes)
+    if values.size:
+        array[...] = values
+    return array
+
+
+def open_array(location: Location) -> Array:
+    try:
+        return zarr.open_array(zarr_store(location), mode="r+", zarr_format=2)
+    except (FileNotFoundError, ValueError, KeyError, TypeError) as error:
+        raise DamagedStoreError(f"{location} is missing or damaged ({error}).") from None
+
+
+def read_rows(array: Array, rows: slice | IntArray = slice(None)) -> FloatArray:
+    """Rows of a floating-point array. Ids must ascend."""
+    if not isinstance(rows, slice):
+        # One chunk at a time, since Zarr would fetch every chunk that the ids touch at once.
+        length = array.chunks[0]
+        groups = np.split(rows, np.flatnonzero(np.diff(rows // length)) + 1)
+        parts = [read_rows(array, slice(ids[0], ids[-1] + 1))[ids - ids[0]] for ids in groups if len(ids)]
+        return np.concatenate(parts) if parts else np.zeros((0, *array.shape[1:]), array.dtype)
+    try:
+        values = np.asarray(array[rows])
+    except (RuntimeError, ValueError, TypeError) as error:
+        raise DamagedStoreError(f"A chunk of {array.store_path} is damaged ({error}).") from None
+    if values.size and np.isnan(values.reshape(len(values), -1)[:, 0]).any():
+        raise DamagedStoreError(f"A chunk of {array.store_path} is missing.")
+    return values

@@ -1,0 +1,78 @@
+"""The four arrays of a factor."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from dnopt.arrays import FloatArray, IntArray
+from dnopt.store.arrays import Array, create_array, open_array, read_rows
+from dnopt.store.location import Location
+
+_DESCRIPTIONS = {
+    "factor": {"long_name": "square root of the data covariance, whitened by the noise", "units": "1"},
+    "mean": {"long_name": "mean of the datum over the prior, in the unit that datum_units gives"},
+    "sigma": {"long_name": "effective noise standard deviation, in the unit that datum_units gives"},
+    "residual": {"long_name": "whitened variance that the compression discarded", "units": "1"},
+}
+
+
+@dataclass(frozen=True)
+class FactorRows:
+    """Some sites' part of a factor: `factor` is sites × data × modes, the others are sites × data."""
+
+    factor: FloatArray
+    mean: FloatArray
+    sigma: FloatArray
+    residual: FloatArray
+
+    def take(self, ids: IntArray | slice) -> "FactorRows":
+        return FactorRows(self.factor[ids], self.mean[ids], self.sigma[ids], self.residual[ids])
+
+    @classmethod
+    def concatenate(cls, parts: list["FactorRows"]) -> "FactorRows":
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+
+
+@dataclass(frozen=True)
+class FactorArrays:
+    """One chunk of each array holds one block of sites, and one task writes them."""
+
+    location: Location
+    arrays: dict[str, Array]
+
+    @classmethod
+    def create(cls, location: Location, shape: tuple[int, int, int], block: int, dtype: Any) -> "FactorArrays":
+        dimensions = ("site", "datum", "mode")
+        arrays = {"factor": create_array(location / "factor", dimensions, shape, dtype, block, _DESCRIPTIONS["factor"])}
+        for name in ("mean", "sigma", "residual"):
+            arrays[name] = create_array(location / name, dimensions[:2], shape[:2], float, block, _DESCRIPTIONS[name])
+        return cls(location, arrays)
+
+    @classmethod
+    def open(cls, location: Location) -> "FactorArrays":
+        return cls(location, {name: open_array(location / name) for name in _DESCRIPTIONS})
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.arrays["factor"].shape)
+
+    @property
+    def nbytes(self) -> int:
+        return int(self.arrays["factor"].nbytes)
+
+    @property
+    def blocks(self) -> list[slice]:
+        count, length = self.shape[0], self.arrays["factor"].chunks[0]
+        return [slice(start, min(start + length, count)) for start in range(0, count, length)]
+
+    def read(self, sites: slice | IntArray) -> FactorRows:
+        return FactorRows(**{name: read_rows(array, sites) for name, array in self.arrays.items()})
+
+    def write(self, block: slice, rows: FactorRows) -> None:
+        for name, array in self.arrays.items():
+            array[block] = getattr(rows, name).astype(array.dtype, copy=False)
+
+    def copy_to(self, target: Location) -> None:
+        for name in self.arrays:
+            (self.location / name).copy_folder_to(target / name)

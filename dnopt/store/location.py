@@ -1,0 +1,135 @@
+"""A file or folder on a file system or in an object store."""
+
+import contextlib
+import json
+import os
+import shutil
+import uuid
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from dnopt.errors import InputError, missing_extra
+
+
+@dataclass(frozen=True)
+class Location:
+    url: str
+
+    @classmethod
+    def of(cls, place: "str | os.PathLike[str] | Location") -> "Location":
+        if isinstance(place, Location):
+            return place
+        text = os.fspath(place)
+        if text.startswith("s3://"):
+            return cls(text.rstrip("/"))
+        if "://" in text:
+            raise InputError(f"{text}: results go to a folder or to an s3:// address.")
+        return cls(str(Path(text).expanduser().resolve()))
+
+    def __str__(self) -> str:
+        return self.url
+
+    def __truediv__(self, name: str) -> "Location":
+        return Location(f"{self.url}/{name}")
+
+    @property
+    def name(self) -> str:
+        return self.url.rpartition("/")[2]
+
+    @property
+    def is_local(self) -> bool:
+        return not self.url.startswith("s3://")
+
+    @property
+    def path(self) -> Path:
+        return Path(self.url)
+
+    @property
+    def remote(self) -> Any:
+        try:
+            import s3fs
+        except ImportError:
+            raise missing_extra("A store on S3", "s3") from None
+        return s3fs.S3FileSystem(use_listings_cache=False)
+
+    def exists(self) -> bool:
+        return self.path.exists() if self.is_local else bool(self.remote.exists(self.url))
+
+    def names(self) -> list[str]:
+        """What the folder holds; nothing if there is no such folder."""
+        try:
+            if self.is_local:
+                return sorted(entry.name for entry in self.path.iterdir())
+            entries = [entry for entry in self.remote.ls(self.url) if f"s3://{entry}".rstrip("/") != self.url]
+            return sorted({entry.rstrip("/").rpartition("/")[2] for entry in entries})
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+
+    def read(self) -> bytes:
+        return self.path.read_bytes() if self.is_local else bytes(self.remote.cat_file(self.url))
+
+    def read_json(self) -> dict[str, Any] | None:
+        """None if the file is missing or damaged."""
+        try:
+            content = json.loads(self.read())
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError):
+            return None
+        return content if isinstance(content, dict) else None
+
+    def write(self, content: bytes | str) -> None:
+        """Readers see the old content or the new, never a part."""
+        data = content.encode() if isinstance(content, str) else content
+        if not self.is_local:
+            self.remote.pipe_file(self.url, data)
+            return
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        partial = self.path.with_name(f".{self.name}.{uuid.uuid4().hex}.partial")
+        try:
+            partial.write_bytes(data)
+            partial.replace(self.path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def write_json(self, content: Any) -> None:
+        self.write(json.dumps(content, indent=2, allow_nan=False, ensure_ascii=False) + "\n")
+
+    def remove(self) -> None:
+        with contextlib.suppress(FileNotFoundError):
+            if not self.is_local:
+                self.remote.rm(self.url, recursive=True)
+            elif self.path.is_dir() and not self.path.is_symlink():
+                shutil.rmtree(self.path, ignore_errors=True)
+            else:
+                self.path.unlink()
+
+    def copy_folder_to(self, target: "Location") -> None:
+        """Copy a flat folder. Hard links make that free; files are only ever replaced, never changed in place."""
+        names = [name for name in self.names() if not name.endswith(".partial")]
+        if not self.is_local:
+            self.remote.copy([(self / name).url for name in names], [(target / name).url for name in names])
+            return
+        target.path.mkdir(parents=True, exist_ok=True)
+        for name in names:
+            try:
+                os.link(self.path / name, target.path / name)
+            except OSError:
+                shutil.copyfile(self.path / name, target.path / name)
+
+    def move_to(self, target: "Location") -> None:
+        """Replace `target`. A local file or folder appears there whole."""
+        if not self.is_local:
+            files = self.remote.find(self.url)
+            stem = len(self.url.removeprefix("s3://"))
+            moved = [target.url.removeprefix("s3://") + file[stem:] for file in files]
+            stale = set(self.remote.find(target.url)) - set(moved)
+            self.remote.copy(files, moved)
+            self.remote.rm([*stale, *files])
+        elif self.path.is_dir() and target.path.exists():
+            old = Location(f"{self.url}.old")
+            old.remove()
+            target.path.rename(old.path)
+            self.path.rename(target.path)
+            old.remove()
+        else:
+            self.path.replace(target.path)

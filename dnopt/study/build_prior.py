@@ -1,0 +1,126 @@
+"""From [prior] to a sampler's prior."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dnopt.arrays import FloatArray
+from dnopt.errors import InputError
+from dnopt.formats.frames import Frame
+from dnopt.formats.matrices import read_matrix
+from dnopt.formats.units import dimension_of, parse_quantity
+from dnopt.priors import POSITION, Box, Catalogue, Faults, Gaussian, Independent, Mixture, Prior
+from dnopt.study.context import Context, longitude_span
+from dnopt.study.schema import prior as keys
+
+
+@dataclass(frozen=True)
+class Projected:
+    """A prior whose first two parameters are longitude and latitude, seen in a metric frame."""
+
+    prior: Prior
+    frame: Frame
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.prior.names
+
+    @property
+    def dimensions(self) -> int:
+        return self.prior.dimensions
+
+    def transform(self, uniforms: FloatArray) -> FloatArray:
+        models = self.prior.transform(uniforms)
+        return np.column_stack([*self.frame.to_metres(models[:, 0] % 360, models[:, 1]), models[:, 2:]])
+
+
+def build_prior(section: keys.AnyPrior, context: Context) -> Prior:
+    if section.weight is not None:
+        raise InputError("prior.weight: only the components of a mixture have weights.")
+    return _build(section, context)
+
+
+def _build(section: keys.AnyPrior, context: Context) -> Prior:
+    match section:
+        case keys.BoxPrior():
+            return _box(section, context)
+        case keys.IndependentPrior():
+            return _placed(_independent(section), context)
+        case keys.GaussianPrior():
+            return _placed(_gaussian(section, context), context)
+        case keys.FaultsPrior():
+            return _faults(section, context)
+        case keys.CataloguePrior():
+            return _catalogue(section, context)
+        case keys.MixturePrior():
+            if any(component.origin_time for component in section.components):
+                raise InputError("prior.components: `origin_time` holds for the whole mixture. Set it under [prior].")
+            weights = np.array([component.weight or 1.0 for component in section.components])
+            return Mixture(tuple(_build(component, context) for component in section.components), weights)
+
+
+def _placed(prior: Prior, context: Context) -> Prior:
+    """Parameters named x and y are metres in the study's frame."""
+    if {"x", "y"} <= set(prior.names):
+        context.place(np.zeros((0, 2)), False, "prior")
+    return prior
+
+
+def _box(section: keys.BoxPrior, context: Context) -> Prior:
+    ranges = dict(section.parameters)
+    vertical = section.z if section.depth is None else (-section.depth[1], -section.depth[0])
+    if section.x and section.y and vertical:
+        ranges = {"x": section.x, "y": section.y, "z": vertical, **ranges}
+    elif section.longitude and section.latitude and vertical:
+        context.outline(section.longitude, section.latitude, "prior")
+        west = section.longitude[0]
+        east = west + longitude_span(section.longitude, "prior")
+        ranges = {"x": (west, east), "y": section.latitude, "z": vertical, **ranges}
+    box = Box(tuple(ranges), *np.array(list(ranges.values())).T)
+    return Projected(box, context.frame) if section.longitude and context.frame else _placed(box, context)
+
+
+def _independent(section: keys.IndependentPrior) -> Prior:
+    distributions = []
+    for name, entry in section.parameters.items():
+        if not isinstance(family := entry.get("distribution"), str):
+            raise InputError(f'prior.parameters.{name}: name its scipy.stats family, as in distribution = "norm".')
+        try:
+            arguments = {k: parse_quantity(v, dimension_of(v)) for k, v in entry.items() if k != "distribution"}
+        except InputError as error:
+            raise InputError(f"prior.parameters.{name}: {error}") from None
+        distributions.append((family, arguments))
+    return Independent(tuple(section.parameters), tuple(distributions))
+
+
+def _gaussian(section: keys.GaussianPrior, context: Context) -> Prior:
+    def numbers(value: list[float] | list[list[float]] | str, key: str) -> FloatArray:
+        try:
+            return read_matrix(context.path(value, key)) if isinstance(value, str) else np.array(value, dtype=float)
+        except ValueError as error:
+            raise error if isinstance(error, InputError) else InputError(f"{key}: its rows differ in length.") from None
+
+    mean = numbers(section.mean, "prior.mean").ravel()
+    if not np.isfinite(mean).all():
+        raise InputError("prior.mean holds NaN or infinity.")
+    names = tuple(section.names or (POSITION if len(mean) == 3 else (f"m{index}" for index in range(len(mean)))))
+    if not len(set(names)) == len(names) == len(mean):
+        raise InputError(f"prior.names: give {len(mean)} different names, one for each entry of the mean.")
+    return Gaussian.from_covariance(names, mean, numbers(section.covariance, "prior.covariance"))
+
+
+def _faults(section: keys.FaultsPrior, context: Context) -> Prior:
+    traces = [context.place(np.array(trace), section.geographic, "prior.traces") for trace in section.traces]
+    return Faults.from_traces(traces, section.depth)
+
+
+def _catalogue(section: keys.CataloguePrior, context: Context) -> Prior:
+    points = context.points(section, "prior.file", "events", None if section.depth is None else -section.depth)
+    weights = None
+    if section.weight_column is not None:
+        weights = points.table.numbers(section.weight_column, "number")
+        if not ((weights >= 0).all() and weights.sum() > 0):
+            raise InputError(f"prior.weight_column: '{section.weight_column}' is blank, negative or all zero.")
+    vertical = section.smoothing if section.depth_smoothing is None else section.depth_smoothing
+    smoothing = np.array([section.smoothing, section.smoothing, vertical])
+    return Catalogue.from_events(context.positions(points, "prior.file"), smoothing, weights)

@@ -1,0 +1,117 @@
+"""What building a study's objects needs throughout: its files, its frame, and notes for the user."""
+
+import hashlib
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from dnopt.arrays import FloatArray
+from dnopt.errors import InputError
+from dnopt.formats.frames import Frame
+from dnopt.study.schema.base import TableFile
+
+if TYPE_CHECKING:
+    from dnopt.formats.points import Points
+
+FLAT_EARTH_RADIUS = 1_000_000.0  # metres from the centre; there, a flat distance errs by about 0.4%
+
+
+class MixedCoordinatesError(InputError):
+    """Some inputs are in degrees and some in metres, and nothing ties the two together."""
+
+
+@dataclass
+class Context:
+    """Without `crs` or `origin`, the first input to be placed decides the frame, or that there is none."""
+
+    folder: Path
+    frame: Frame | None = None
+    prefer_geographic: bool = False
+    inputs: dict[str, str] = field(default_factory=dict)  # SHA-256 by path, as written
+    notes: list[str] = field(default_factory=list)
+    _first: tuple[str, bool] | None = None  # its key, and whether it was geographic
+    _stated: bool = False
+
+    def __post_init__(self) -> None:
+        self._stated = self.frame is not None
+
+    def path(self, written: str, key: str) -> Path:
+        """An input file or folder, which is also recorded."""
+        path = self.folder / Path(written).expanduser()
+        try:
+            files = sorted(p for p in path.rglob("*") if p.is_file()) if path.is_dir() else [path]
+            digests = [_sha256(file) for file in files]
+        except (OSError, ValueError) as error:
+            cause = error.strerror if isinstance(error, OSError) else error
+            raise InputError(f"{key}: cannot read {path}: {cause}. Paths are relative to the study file.") from None
+        self.inputs[written] = hashlib.sha256("".join(digests).encode()).hexdigest() if path.is_dir() else digests[0]
+        return path
+
+    def points(
+        self, keys: TableFile, key: str, role: Literal["stations", "candidates", "events"], default_z: float | None
+    ) -> "Points":
+        from dnopt.formats.points import read_points
+
+        points = read_points(
+            self.path(keys.file, key),
+            role,
+            columns=keys.columns,
+            units=keys.units,
+            default_z=default_z,
+            prefer_geographic=self.prefer_geographic,
+        )
+        self.notes += points.notes
+        return points
+
+    def positions(self, points: "Points", key: str) -> FloatArray:
+        return np.column_stack([self.place(points.horizontal, points.geographic, key), points.z])
+
+    def place(self, horizontal: FloatArray, geographic: bool, key: str) -> FloatArray:
+        """Eastings and northings in the study's frame."""
+        self._first = self._first or (key, geographic)
+        if not self._stated and self._first[1] != geographic:
+            degrees, metres = (key, self._first[0]) if geographic else (self._first[0], key)
+            raise MixedCoordinatesError(
+                f"{degrees} is in longitude and latitude, but {metres} is in metres, and it is not said from where. "
+                "Set `crs` to their projected system, or `origin = [longitude, latitude]` for x = y = 0."
+            )
+        if not geographic:
+            return horizontal
+        self.frame = self.frame or Frame.around(*horizontal.T)
+        return np.column_stack(self.frame.to_metres(*horizontal.T))
+
+    def outline(self, longitude: tuple[float, float], latitude: tuple[float, float], key: str) -> FloatArray:
+        """Points along the edges of a geographic box, in the study's frame."""
+        steps = np.linspace(0, 1, 33)
+        east = (longitude[0] + steps * longitude_span(longitude, key) + 180) % 360 - 180
+        north = latitude[0] + steps * (latitude[1] - latitude[0])
+        edges = [np.broadcast_arrays(east, edge) for edge in latitude]
+        edges += [np.broadcast_arrays(edge, north) for edge in east[[0, -1]]]
+        outline = self.place(np.concatenate([np.column_stack(edge) for edge in edges]), True, key)
+        require_flat(outline, key)
+        return outline
+
+
+def longitude_span(longitude: tuple[float, float], key: str) -> float:
+    west, east = longitude
+    if west > east and (east - west) % 360 > 180:
+        raise InputError(f"{key}.longitude: the western limit comes first, but {west:g} is east of {east:g}.")
+    return east - west if west <= east else (east - west) % 360
+
+
+def require_flat(positions: FloatArray, what: str) -> None:
+    reach = float(np.hypot(np.ptp(positions[:, 0]), np.ptp(positions[:, 1]))) / 2
+    if reach > FLAT_EARTH_RADIUS:
+        raise InputError(
+            f"{what} spans {2 * reach / 1000:,.0f} km. dnopt takes the Earth as flat, which holds up to "
+            f"{2 * FLAT_EARTH_RADIUS / 1000:,.0f} km across. Narrow the region, and look for stray coordinates."
+        )
+
+
+def _sha256(path: Path) -> str:
+    if path.exists() and not path.is_file():
+        raise ValueError("it is not a regular file")
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

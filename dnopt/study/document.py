@@ -1,0 +1,164 @@
+"""A study as written: read from TOML, changed by overrides, and checked against its schema."""
+
+import copy
+import os
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from dnopt.errors import InputError, suggestion
+from dnopt.study.schema.base import UnknownKeyError
+
+Model = TypeVar("Model", bound=BaseModel)
+StudyLike = str | os.PathLike[str] | Mapping[str, Any]
+
+_MAX_BYTES = 2**24
+
+
+@dataclass(frozen=True)
+class Document:
+    content: dict[str, Any]
+    folder: Path  # that relative paths start from
+    label: str
+    text: str = ""
+
+    @classmethod
+    def of(cls, study: "StudyLike | Document", overrides: Mapping[str, Any] | None = None) -> "Document":
+        if isinstance(study, Document):
+            document = study
+        elif isinstance(study, Mapping):
+            document = cls(_plain(study), Path.cwd(), "study")
+        else:
+            document = cls.read(Path(study))
+            document.content.setdefault("name", Path(study).stem)
+        return document.overridden(overrides or {})
+
+    @classmethod
+    def read(cls, path: Path) -> "Document":
+        try:
+            if path.stat().st_size > _MAX_BYTES:
+                raise InputError(f"{path} is over {_MAX_BYTES >> 20} MiB, so it is no study file.")
+            raw = path.read_bytes()
+            text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+            return cls(tomllib.loads(text), path.absolute().parent, str(path), text)
+        except OSError as error:
+            raise InputError(f"Cannot read {path}: {error.strerror}. `dnopt init` writes a starter study.") from None
+        except UnicodeError:
+            raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(
+                f'{path} is not valid TOML: {error}. Text, and numbers with units, need quotes: "4 km".'
+            ) from None
+
+    def overridden(self, overrides: Mapping[str, Any]) -> "Document":
+        content = copy.deepcopy(self.content)
+        for dotted, value in overrides.items():
+            _assign(content, dotted, _plain(value))
+        return Document(content, self.folder, self.label, self.text)
+
+    def validated(self, schema: type[Model]) -> Model:
+        try:
+            return schema.model_validate(self.content)
+        except ValidationError as failure:
+            errors = failure.errors(include_url=False)
+            # A misspelt key also leaves its right spelling missing; the former is the cause.
+            error = next((e for e in errors if isinstance(e.get("ctx", {}).get("error"), UnknownKeyError)), errors[0])
+            path, complaint = _explain(error, self.content)
+            raise InputError(f"{self.label}{self._line(path)}: {'.'.join(path) or 'study'}: {complaint}") from None
+
+    def _line(self, path: Sequence[str]) -> str:
+        """Where the key stands, as far as a search for its parts in turn can tell."""
+        lines, found = [line.partition("#")[0] for line in self.text.splitlines()], None
+        for previous, part in zip(["", *path], path, strict=False):
+            if part.isdigit():
+                heads = [n for n, line in enumerate(lines) if re.search(rf"{re.escape(previous)}\s*]]", line)]
+                found = heads[int(part)] if int(part) < len(heads) else found
+                continue
+            pattern = re.compile(rf"(?<![\w/-]){re.escape(part)}\s*[=\].]")
+            found = next((n for n in range(found or 0, len(lines)) if pattern.search(lines[n])), None)
+            if found is None:
+                return ""
+        return "" if found is None else f", line {found + 1}"
+
+
+def parse_overrides(assignments: Sequence[str]) -> dict[str, Any]:
+    """`key=value` pairs. A value is TOML if it reads as such, and text otherwise."""
+    overrides = {}
+    for assignment in assignments:
+        dotted, equals, text = assignment.partition("=")
+        if not equals or not dotted.strip():
+            raise InputError(f"--set {assignment}: write it as key=value, such as design.size=20.")
+        overrides[dotted.strip()] = parse_value(text)
+    return overrides
+
+
+def parse_value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text.strip()
+
+
+def _plain(value: Any) -> Any:
+    """Python objects as TOML would have given them."""
+    if isinstance(value, Mapping):
+        return {name: _plain(item) for name, item in value.items() if item is not None}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _assign(content: Any, dotted: str, value: Any) -> None:
+    parts = re.sub(r"\[(\d+)]", r".\1", dotted).split(".")
+    for depth, part in enumerate(parts):
+        where = ".".join(parts[:depth])
+        if isinstance(content, list) and len(content) == 1 and not part.isdecimal():
+            content = content[0]
+        index: int | str = part
+        if isinstance(content, list):
+            if not part.isdecimal() or int(part) >= len(content):
+                raise InputError(
+                    f"Cannot set {dotted}: pick an entry of {where}, from {where}.0 to {len(content) - 1}."
+                )
+            index = int(part)
+        elif not isinstance(content, dict):
+            raise InputError(f"Cannot set {dotted}: {where} is a single value. Set it whole, as a {{ table }}.")
+        if depth < len(parts) - 1:
+            content = content[index] if isinstance(content, list) else content.setdefault(index, {})
+        elif value is None and isinstance(content, dict):
+            content.pop(index, None)
+        else:
+            content[index] = value
+
+
+def _explain(error: Any, content: Any) -> tuple[list[str], str]:
+    path = []
+    for part in error["loc"]:
+        # Pydantic also lists which member of a union it tried; keep only what the user wrote.
+        if (isinstance(content, list) and isinstance(part, int) and part < len(content)) or (isinstance(content, dict) and part in content and content.get("kind") != part):
+            content = content[part]
+        elif error["type"] != "missing" or part != error["loc"][-1]:
+            continue
+        path.append(str(part))
+    context, kind = error.get("ctx", {}), error["type"]
+    if isinstance(cause := context.get("error"), ValueError):
+        return [*path, cause.key] if isinstance(cause, UnknownKeyError) else path, str(cause)
+    if kind == "missing":
+        return path, "is missing, and has no default."
+    if kind == "union_tag_not_found":
+        return [*path, "kind"], "is missing. It says which sort of table this is."
+    if kind in ("union_tag_invalid", "literal_error"):
+        choices = re.findall(r"'([^']*)'", context.get("expected_tags") or context["expected"])
+        word = str(context.get("tag", error["input"]))
+        return [*path, "kind"] if "tag" in context else path, f"'{word}' is not known. {suggestion(word, choices)}"
+    shown = repr(error["input"])
+    wanted = "should be a table of keys" if kind.startswith("model_") else error["msg"].removeprefix("Input ")
+    return path, f"{wanted[0].lower()}{wanted[1:]}, but is {shown if len(shown) < 60 else shown[:57] + '…'}."

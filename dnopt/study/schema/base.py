@@ -1,0 +1,97 @@
+"""Types shared by all sections."""
+
+import functools
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from dnopt.errors import suggestion
+from dnopt.formats.units import dimension_of, parse_quantity
+
+
+class UnknownKeyError(ValueError):
+    def __init__(self, key: str, hint: str) -> None:
+        super().__init__(f"unknown key. {hint}")
+        self.key = key
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, content: Any) -> Any:
+        if isinstance(content, dict):
+            for key in content:
+                if key not in cls.model_fields:
+                    raise UnknownKeyError(str(key), suggestion(str(key), cls.model_fields))
+        return content
+
+    def given(self, *keys: str) -> list[str]:
+        return [key for key in keys if getattr(self, key) is not None]
+
+    def require_one(self, *keys: str) -> None:
+        if len(self.given(*keys)) != 1:
+            raise ValueError(f"give exactly one of {' and '.join(f'`{key}`' for key in keys)}.")
+
+    def require_plane(self) -> None:
+        if self.given("x", "y", "longitude", "latitude") not in (["x", "y"], ["longitude", "latitude"]):
+            raise ValueError("give `x` and `y`, or `longitude` and `latitude`.")
+
+
+def _unit(dimension: str) -> BeforeValidator:
+    return BeforeValidator(functools.partial(parse_quantity, dimension=dimension))
+
+
+def _any_unit(value: Any) -> float:
+    return parse_quantity(value, dimension_of(value))
+
+
+def _pair(values: Any) -> tuple[Any, ...]:
+    if not isinstance(values, list | tuple) or len(values) != 2:
+        raise ValueError(f"expected two values in brackets, such as [0, 10], but got {values!r}.")
+    return tuple(values)
+
+
+def _ascending(span: tuple[float, float]) -> tuple[float, float]:
+    if span[0] > span[1]:
+        raise ValueError(f"the lower end comes first, but {span[0]:g} is above {span[1]:g}.")
+    return span
+
+
+def _point_or_pair(values: Any) -> tuple[Any, ...]:
+    return _pair(values) if isinstance(values, list | tuple) else (values, values)
+
+
+Length = Annotated[float, _unit("length")]
+Time = Annotated[float, _unit("time")]
+Velocity = Annotated[float, _unit("velocity")]
+Angle = Annotated[float, _unit("angle")]
+Frequency = Annotated[float, _unit("frequency")]
+Number = Annotated[float, _unit("number")]
+Quantity = Annotated[float, BeforeValidator(_any_unit)]
+Longitude = Annotated[Angle, Field(ge=-360, le=360)]
+Latitude = Annotated[Angle, Field(ge=-90, le=90)]
+
+Pair = BeforeValidator(_pair)
+_SPAN = BeforeValidator(_point_or_pair)
+LengthRange = Annotated[tuple[Length, Length], _SPAN, AfterValidator(_ascending)]
+QuantityRange = Annotated[tuple[Quantity, Quantity], _SPAN, AfterValidator(_ascending)]
+LatitudeRange = Annotated[tuple[Latitude, Latitude], _SPAN, AfterValidator(_ascending)]
+LongitudeRange = Annotated[tuple[Longitude, Longitude], _SPAN]  # from west to east, maybe across the antimeridian
+
+
+def key(default: Any, description: str, **limits: Any) -> Any:
+    """A key with its default (`...` if it is required) and its line in the manual."""
+    return Field(default, description=description, **limits)
+
+
+def file_shorthand(value: Any) -> Any:
+    """A bare path stands for { file = path }."""
+    return {"file": value} if isinstance(value, str) else value
+
+
+class TableFile(Section):
+    file: str = key(..., "The path, relative to the study file.")
+    columns: list[str] | dict[str, str] | None = key(None, "Names for a headerless table, or a map role → header.")
+    units: dict[str, str] | None = key(None, "Units of columns that do not state theirs.")
