@@ -1,5 +1,7 @@
 """The `dnopt` command. Commands parse, call and print; they import what they call only when they run."""
 
+import atexit
+import gc
 import sys
 
 import typer
@@ -28,6 +30,9 @@ def _root(_: bool = typer.Option(False, "--version", callback=_show_version, hel
 
 
 def main() -> None:
+    # Imports make a million objects that never die. Sweeping them, then and at exit, costs a fifth of a small run.
+    gc.set_threshold(200_000, 20, 100)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="dnopt")
     except (InputError, RunError, OSError, MemoryError) as error:

@@ -13,7 +13,7 @@ from dnopt.priors import Sampler
 from dnopt.reduce.accuracy import Accuracy
 from dnopt.reduce.folding import exact_rows
 from dnopt.reduce.goal import Goal, block_sites
-from dnopt.reduce.kept_tiles import keep_answers
+from dnopt.reduce.kept_tiles import KeptTiles, keep_answers
 from dnopt.reduce.sources import Ensemble
 from dnopt.reduce.tasks import Tasks, spans
 from dnopt.search.criteria import INVERTING, Criterion, criterion_value
@@ -45,7 +45,7 @@ def prepare_sampling(network: Network, samples: int, work: Location, tasks: Task
     folders = [f"sites-{fingerprint(basis, {k: v for k, v in sites.columns.items() if k in SEARCH_COLUMNS})}"]
     table = SiteTable.write(work / folders[0], sites, block_sites(len(sites)))
     data = tuple(measurement.datum for measurement in network.measurements)
-    kept = []
+    kept: list[KeptTiles | None] = []
     for datum in data:
         if isinstance(datum, UserFunction):
             folders.append(f"tiles-{fingerprint(basis, datum.identity)}")

@@ -7,11 +7,10 @@ from typing import Protocol
 import numpy as np
 
 from dnopt.arrays import FloatArray, IntArray
+from dnopt.priors.sobol import BITS, MAX_DIMENSIONS, sobol_cells
 
 MAX_SAMPLES = 2**24
 POSITION = ("x", "y", "z")
-_SOBOL_BITS = 30
-_SOBOL_DIMENSIONS = 1024
 _RANDOM_BATCH = 256
 
 
@@ -37,36 +36,22 @@ class Sampler:
     stream: int = 0
 
     def draw(self, start: int, stop: int) -> FloatArray:
-        points = _sobol if self.prior.dimensions <= _SOBOL_DIMENSIONS else _random
-        return self.prior.transform(points(self.prior.dimensions, self.seed, self.stream, start, stop))
+        return self.prior.transform(_uniforms(self.prior.dimensions, self.seed, self.stream, start, stop))
 
 
-@functools.lru_cache(maxsize=8)
-def _sobol(dimensions: int, seed: int, stream: int, start: int, stop: int) -> FloatArray:
-    from scipy.stats import qmc
-
-    engine = qmc.Sobol(dimensions, bits=_SOBOL_BITS, rng=np.random.default_rng([seed, stream]))
-    # SciPy warns when a first draw is not a power of two long, so the first point is drawn apart.
-    if start == 0:
-        return _inside(np.concatenate([engine.random(1), engine.random(stop - 1)]))
-    return _inside(engine.fast_forward(start).random(stop - start))
-
-
-def _inside(points: FloatArray) -> FloatArray:
-    """Move points to the middle of their binary cells, so that none is 0 and no quantile is infinite."""
-    centred: FloatArray = points + 2.0 ** -(_SOBOL_BITS + 1)
-    centred.flags.writeable = False
-    return centred
-
-
-def _random(dimensions: int, seed: int, stream: int, start: int, stop: int) -> FloatArray:
-    first, last = start // _RANDOM_BATCH, -(-stop // _RANDOM_BATCH)
-    batches = [
-        np.random.default_rng([seed, stream, batch]).integers(2**_SOBOL_BITS, size=(_RANDOM_BATCH, dimensions))
-        for batch in range(first, last)
-    ]
-    offset = first * _RANDOM_BATCH
-    return _inside(np.concatenate(batches)[start - offset : stop - offset] / 2.0**_SOBOL_BITS)
+@functools.lru_cache(maxsize=4)
+def _uniforms(dimensions: int, seed: int, stream: int, start: int, stop: int) -> FloatArray:
+    if dimensions <= MAX_DIMENSIONS:
+        cells = sobol_cells(dimensions, np.random.default_rng([seed, stream]), start, stop)
+    else:
+        first, last = start // _RANDOM_BATCH, -(-stop // _RANDOM_BATCH)
+        generators = (np.random.default_rng([seed, stream, batch]) for batch in range(first, last))
+        cells = np.concatenate([random.integers(2**BITS, size=(_RANDOM_BATCH, dimensions)) for random in generators])
+        cells = cells[start - first * _RANDOM_BATCH : stop - first * _RANDOM_BATCH]
+    # The middle of each binary cell, so that no number is 0 and no quantile infinite.
+    points: FloatArray = (cells + 0.5) / 2**BITS
+    points.flags.writeable = False
+    return points
 
 
 def choose(weights: FloatArray, uniforms: FloatArray) -> tuple[IntArray, FloatArray]:

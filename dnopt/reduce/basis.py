@@ -10,6 +10,7 @@ _FIRST_STEP = 64
 
 def learn_basis(rows: FloatArray) -> FloatArray:
     """Orthonormal columns outside whose span no row has a squared length above 1. Overwrites `rows`."""
+    outside: FloatArray
     if min(rows.shape) <= _DIRECT:
         span = np.linalg.qr(rows.T)[0]
         coefficients, outside = rows @ span, np.zeros(len(rows))

@@ -79,12 +79,12 @@ def apply_folds(source: RowSource, ids: IntArray, moments: Moments, folds: Seque
             np.matmul(tile.centred, fold.basis[modes:-1], out=root[span])
             scatter[span], mean[span], noise[span] = np.vecdot(tile.centred, tile.centred), tile.mean, tile.noise
         added = fold.samples.stop - fold.samples.start
-        shift, mean, noise = _pooled(moments, mean, noise, added)
+        shift, pooled_mean, pooled_noise = _pooled(moments, mean, noise, added)
         if moments.count:
             root += moments.root @ fold.basis[:modes] + np.outer(shift, fold.basis[-1])
             scatter += np.vecdot(moments.root, moments.root) + shift**2
         lost = moments.lost + np.maximum(scatter - np.vecdot(root, root), 0)
-        moments = Moments(moments.count + added, root, lost, mean, noise)
+        moments = Moments(moments.count + added, root, lost, pooled_mean, pooled_noise)
     return moments
 
 
@@ -133,6 +133,6 @@ def exact_rows(source: RowSource, ids: IntArray, batches: Sequence[slice]) -> Fa
         shift, mean, noise = _pooled(moments, batch.mean, batch.noise, added)
         root = np.column_stack([moments.root, batch.centred, shift])
         if root.shape[1] > len(root):
-            root = np.linalg.qr(root.T, mode="r").T
+            root = np.transpose(np.linalg.qr(root.T, mode="r"))
         moments = Moments(moments.count + added, root, moments.lost, mean, noise)
     return moments.to_factor(source)

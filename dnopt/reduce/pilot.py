@@ -103,4 +103,4 @@ def _novelty(rows: FactorRows) -> FloatArray:
 
 def _neighbours(ids: IntArray, count: int) -> IntArray:
     offsets = 2 ** np.arange(8)
-    return np.clip(ids[:, None] + np.concatenate([offsets, -offsets]), 0, count - 1).ravel()
+    return np.ravel(np.clip(ids[:, None] + np.concatenate([offsets, -offsets]), 0, count - 1))

@@ -67,7 +67,7 @@ class Ensemble:
         for span in tile_spans(len(ids), self.rows_per_site, samples):
             some = sites.take(span)
             parts = [
-                Tile.of(*(part[span] for part in whole[index]), self.average)
+                Tile.of(whole[index][0][span], whole[index][1][span], self.average)
                 if index in whole
                 else datum.tile(models, some, self.average)
                 for index, datum in enumerate(self.data)

@@ -58,7 +58,7 @@ def upper_bound(
     large = len(candidates) * working.rows[0].size > 2**25
     for _ in range(3 if large else 8):
         pulse()
-        weights = np.zeros(len(working))
+        weights: FloatArray = np.zeros(len(working))
         weights[working.locate(weighted_ids)] = weighted
         fixed = np.isin(working.ids, design_ids[:locked])
         working, weights, fixed = _steepest(working, weights, fixed, 3 * size + 400)

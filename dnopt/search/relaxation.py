@@ -99,4 +99,4 @@ def _onto_capped_simplex(point: FloatArray, total: int) -> FloatArray:
     shifts = shifts[order]
     sloping = np.cumsum(np.where(order < len(point), 1, -1))[:-1]
     sums = len(point) - np.concatenate([[0.0], np.cumsum(sloping * np.diff(shifts))])
-    return np.clip(point - np.interp(-total, -sums, shifts), 0, 1)
+    return np.asarray(np.clip(point - np.interp(-total, -sums, shifts), 0, 1))

@@ -47,7 +47,7 @@ class SwapScan:
 
     def __call__(self, block: Pool) -> Offers:
         crowding = self.constraints.crowding(self.design, block)
-        members = np.flatnonzero(block.open & (crowding <= 1) & ~np.isin(block.ids, self.design.ids))
+        members: IntArray = np.flatnonzero(block.open & (crowding <= 1) & ~np.isin(block.ids, self.design.ids))
         if self.states:
             members = self._promising(block, members)
         pool = block.take(members)
