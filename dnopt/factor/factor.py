@@ -181,7 +181,7 @@ class Factor:
 
 def _numbers(values: ArrayLike, label: str, dimensions: tuple[int, ...], shape: str) -> FloatArray:
     try:
-        array = np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else np.asarray(values)  # type: ignore[union-attr]
+        array = values.astype(float).filled(np.nan) if isinstance(values, np.ma.MaskedArray) else np.asarray(values)
     except ValueError:
         raise InputError(f"{label} is not a regular array: its rows differ in length.") from None
     if array.dtype.kind not in "biuf":

@@ -20,6 +20,7 @@ class DesignState:
     regression: FloatArray  # K⁻¹ R_S, slots × data × modes
     inverse: FloatArray  # the diagonal blocks of K⁻¹, slots × data × data
     root: FloatArray  # a square root of `unexplained` as it was when factored
+    explained: FloatArray | None = None  # a root of I - `unexplained`, where that is much the narrower
 
     @classmethod
     def factor(cls, chosen: FloatArray, ridge: float) -> "DesignState":
@@ -36,12 +37,19 @@ class DesignState:
         if slots * data > modes:
             inverse = inverse + np.eye(data) - block_products(left, left).T
         regression = project(left * (spectrum * shrink), right[: len(spectrum)])
-        return cls(ridge, root @ root.T, regression, np.array(inverse), root)
+        # Subtracting from a row's length loses digits, which only a ridge and moderate rows can spare.
+        narrow = 2 * slots * data <= modes and spectrum[0] ** 2 < 1e6 * ridge
+        explained = right[: len(spectrum)].T * (spectrum * np.sqrt(shrink)) if narrow else None
+        return cls(ridge, root @ root.T, regression, np.array(inverse), root, explained)
 
     def conditional(self, rows: FloatArray) -> FloatArray:
         """Covariance of each site's data given the design's, data × data × sites. For a freshly factored state."""
+        ridge = self.ridge * np.eye(rows.shape[1])[..., None]
+        if self.explained is not None and rows.dtype == np.float64:
+            known = project(rows, self.explained)
+            return block_products(rows, rows) - block_products(known, known) + ridge
         whitened = project(rows, self.root.astype(rows.dtype))
-        return block_products(whitened, whitened) + self.ridge * np.eye(rows.shape[1])[..., None]
+        return block_products(whitened, whitened) + ridge
 
     def removal_gains(self, slots: IntArray) -> FloatArray:
         return block_log_determinants(self.inverse[slots].T)

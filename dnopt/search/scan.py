@@ -1,6 +1,6 @@
 """Finding, in any block of candidates, the sites that would improve a design."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,14 +48,22 @@ class SwapScan:
     def __call__(self, block: Pool) -> Offers:
         crowding = self.constraints.crowding(self.design, block)
         members: IntArray = np.flatnonzero(block.open & (crowding <= 1) & ~np.isin(block.ids, self.design.ids))
-        if self.states:
-            members = self._promising(block, members)
-        pool = block.take(members)
         slots = np.arange(self.locked, len(self.design))
-        gains, winners = self._best_per_slot(slots, pool, crowding[members])
+        if self.states and len(members) > self._room:
+            members = self._promising(block, members)
+        if 2 * len(members) > len(block):  # closing the others is cheaper than copying these
+            pool = replace(block, open=np.isin(np.arange(len(block)), members))
+        else:
+            pool, crowding = block.take(members), crowding[members]
+        gains, winners = self._best_per_slot(slots, pool, crowding)
         order = np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > self.min_gain)]
         order = order[np.sort(np.unique(winners[order], return_index=True)[1])][: self.limit]
         return Offers(pool.take(winners[order]), slots[order], gains[order])
+
+    @property
+    def _room(self) -> int:
+        """How many sites of a block are tried in every slot."""
+        return max(1024, _PAIRS_PER_BLOCK // (len(self.design) - self.locked))
 
     def _promising(self, block: Pool, members: IntArray) -> IntArray:
         """Drop sites that add less than any slot is worth; then, if many are left, keep an even share of the best."""
@@ -70,7 +78,7 @@ class SwapScan:
             weakest = 1 - self.states[0].inverse[self.locked :].max()
             hopeful = np.expm1(additions) > 0.99 * weakest
             members, additions = members[hopeful], additions[hopeful]
-        room = max(1024, _PAIRS_PER_BLOCK // (len(self.design) - self.locked))
+        room = self._room
         if len(members) <= room:
             return members
         best = members[np.argsort(-additions, kind="stable")[: room // 2]]

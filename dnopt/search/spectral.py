@@ -58,7 +58,7 @@ def _smallest_eigenvalues(
         below = np.isfinite(block_log_determinants(novel - middle * pull))
         low, high = np.where(below, middle, low), np.where(below, high, middle)
     values[hopeful] = low
-    return values
+    return np.asarray(values)
 
 
 def _extended_traces(base: Pool, pool: Pool) -> FloatArray:

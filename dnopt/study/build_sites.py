@@ -46,7 +46,8 @@ def _grid(section: GridCandidates, context: Context) -> FloatArray:
     if section.x and section.y:
         context.place(np.zeros((0, 2)), False, "candidates")
         return grid_positions(section.x, section.y, section.spacing, section.z)
-    assert section.longitude and section.latitude
+    assert section.longitude
+    assert section.latitude
     outline = context.outline(section.longitude, section.latitude, "candidates")
     assert context.frame is not None
     # Square in metres and centred on the box; the nodes that the box's curved edges leave out are dropped.

@@ -122,28 +122,29 @@ def _assign(content: Any, dotted: str, value: Any) -> None:
         where = ".".join(parts[:depth])
         if isinstance(content, list) and len(content) == 1 and not part.isdecimal():
             content = content[0]
-        index: int | str = part
         if isinstance(content, list):
             if not part.isdecimal() or int(part) >= len(content):
                 raise InputError(
                     f"Cannot set {dotted}: pick an entry of {where}, from {where}.0 to {len(content) - 1}."
                 )
-            index = int(part)
         elif not isinstance(content, dict):
             raise InputError(f"Cannot set {dotted}: {where} is a single value. Set it whole, as a {{ table }}.")
         if depth < len(parts) - 1:
-            content = content[index] if isinstance(content, list) else content.setdefault(index, {})
+            content = content[int(part)] if isinstance(content, list) else content.setdefault(part, {})
         elif value is None and isinstance(content, dict):
-            content.pop(index, None)
+            content.pop(part, None)
+        elif isinstance(content, list):
+            content[int(part)] = value
         else:
-            content[index] = value
+            content[part] = value
 
 
 def _explain(error: Any, content: Any) -> tuple[list[str], str]:
     path = []
     for part in error["loc"]:
         # Pydantic also lists which member of a union it tried; keep only what the user wrote.
-        if (isinstance(content, list) and isinstance(part, int) and part < len(content)) or (isinstance(content, dict) and part in content and content.get("kind") != part):
+        listed = isinstance(content, list) and isinstance(part, int) and part < len(content)
+        if listed or (isinstance(content, dict) and part in content and content.get("kind") != part):
             content = content[part]
         elif error["type"] != "missing" or part != error["loc"][-1]:
             continue

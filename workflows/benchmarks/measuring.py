@@ -70,4 +70,8 @@ def show(label: str, text: str, met: bool | None = None) -> None:
 
 
 def show_speedup(label: str, ours: float, peer: float, target: float) -> None:
-    show(label, f"{ours:.3g} s against {peer:.3g} s: {peer / ours:.1f}× faster, target {target:g}×", peer >= target * ours)
+    show(
+        label,
+        f"{ours:.3g} s against {peer:.3g} s: {peer / ours:.1f}× faster, target {target:g}×",
+        peer >= target * ours,
+    )

@@ -56,7 +56,7 @@ class IndependentPrior(PriorKeys):
     kind: Literal["independent"]
     parameters: dict[str, dict[str, str | float]] = key(
         ...,
-        'For each name, `distribution` and its arguments: `v = { distribution = "norm", loc = "3 km/s", scale = 200 }`.',
+        'For each name, `distribution` and its arguments: `v = { distribution = "norm", loc = 3000, scale = 200 }`.',
         min_length=1,
     )
 

@@ -1,0 +1,102 @@
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from dnopt.errors import InputError
+from dnopt.search.constraints import Constraints
+from dnopt.search.criteria import CRITERIA
+from dnopt.search.pool import HeldCandidates, Pool
+from dnopt.search.request import Request
+from dnopt.search.solve import solve
+from tests.search.test_updates import dense, random_pool
+
+seeded = settings(derandomize=True, deadline=None, max_examples=15, database=None)
+
+
+def enumerated(criterion, pool, size, existing=(), allowed=lambda _: True):
+    free = [site for site in range(len(pool)) if site not in existing]
+    designs = [list(new) for new in itertools.combinations(free, size) if allowed(list(new))]
+    return max((dense(criterion, pool, [*existing, *new]) for new in designs), default=None)
+
+
+@pytest.mark.parametrize("criterion", CRITERIA)
+@pytest.mark.parametrize("algorithm", ["exhaustive", "exchange"])
+@pytest.mark.parametrize(("data", "terms", "existing"), [(1, 0, ()), (2, 1, (4,))])
+def test_the_optimum_is_found(criterion, algorithm, data, terms, existing):
+    pool = random_pool(1, 10, data, 9, terms)
+    solution = solve(HeldCandidates(pool), Request(3, criterion, algorithm, existing))
+    assert solution.value == pytest.approx(enumerated(criterion, pool, 3, existing))
+    assert solution.value == pytest.approx(dense(criterion, pool, solution.design.ids))
+    assert set(existing) <= set(solution.design.ids)
+    assert (solution.upper_bound is None) == (criterion != "dn-regularized")
+
+
+@pytest.mark.parametrize("criterion", CRITERIA)
+def test_construction_adds_the_best_site_each_time(criterion):
+    pool, design = random_pool(2, 12, 1, 8, 0), []
+    for _ in range(4):
+        design.append(max(set(range(12)) - set(design), key=lambda site: dense(criterion, pool, [*design, site])))
+    assert solve(HeldCandidates(pool), Request(4, criterion, "construction")).design.ids.tolist() == design
+
+
+@pytest.mark.parametrize("criterion", CRITERIA)
+def test_decimation_drops_the_worst_site_each_time(criterion):
+    pool, design = random_pool(3, 9, 1, 12, 0), set(range(9))
+    while len(design) > 4:
+        design.remove(max(design, key=lambda site: dense(criterion, pool, list(design - {site}))))
+    assert set(solve(HeldCandidates(pool), Request(4, criterion, "decimation")).design.ids) == design
+
+
+@seeded
+@given(seed=st.integers(0, 999), data=st.integers(1, 2), terms=st.integers(0, 1), lost=st.integers(0, 3))
+def test_no_bound_is_below_the_optimum_of_the_uncompressed_rows(seed, data, terms, lost):
+    whole = random_pool(seed, 10, data, 7, terms)
+    rows = whole.rows * np.r_[np.ones(7 - lost), np.full(lost, 0.3)]
+    residual = np.square(rows[..., 7 - lost :]).sum(axis=(1, 2))
+    kept = Pool.of(rows[..., : 7 - lost], nuisance=whole.nuisance, residual=residual)
+    best = enumerated("dn-regularized", Pool.of(rows, nuisance=whole.nuisance), 3, (0,))
+    for algorithm in ("construction", "exhaustive"):
+        assert solve(HeldCandidates(kept, 4), Request(3, algorithm=algorithm, existing=(0,))).upper_bound >= best - 1e-9
+
+
+@pytest.mark.parametrize("modes", [6, 30])
+def test_scans_leave_no_swap_that_gains(modes):
+    pool = random_pool(4, 5000, 1, modes, 0)
+    solution = solve(HeldCandidates(pool, 700), Request(8, restarts=0))
+    rows, ids = pool.rows[:, 0], solution.design.ids
+    for slot in range(8):
+        others = rows[np.delete(ids, slot)]
+        leverage = np.einsum("ik,ik->i", rows @ np.linalg.inv(np.eye(modes) + others.T @ others), rows)
+        assert leverage[ids[slot]] >= np.delete(leverage, ids).max() - 1e-7
+
+
+@seeded
+@given(seed=st.integers(0, 999), spacing=st.sampled_from([0, 0.3, 0.6]), budget=st.sampled_from([np.inf, 5, 3.5]))
+def test_constrained_searches_match_enumeration(seed, spacing, budget):
+    random = np.random.default_rng(seed)
+    places, cost, kind = random.uniform(size=(11, 3)) * [1, 1, 0], random.uniform(1, 3, 11), np.arange(11) % 2
+    pool = Pool.of(random.normal(size=(11, 1, 5)), positions=places, cost=cost, kind=kind)
+
+    def allowed(new):
+        apart = all(np.linalg.norm(places[a] - places[b]) >= spacing for a, b in itertools.combinations(new, 2))
+        return apart and cost[new].sum() <= budget and kind[new].sum() == 1
+
+    best = enumerated("dn-regularized", pool, 3, allowed=allowed)
+    for algorithm in ("exhaustive", "exchange"):
+        request = Request(3, algorithm=algorithm, constraints=Constraints(spacing, budget, (2, 1)))
+        if best is None:
+            with pytest.raises(InputError, match=r"budget|spacing|room"):
+                solve(HeldCandidates(pool), request)
+        else:
+            solution = solve(HeldCandidates(pool), request)
+            assert allowed(solution.design.ids.tolist())
+            assert solution.value == pytest.approx(best)
+            assert solution.upper_bound >= best - 1e-9
+
+
+def test_more_rows_than_the_rank_name_the_default():
+    with pytest.raises(InputError, match="dn-regularized"):
+        solve(HeldCandidates(random_pool(0, 10, 1, 3, 0)), Request(4, "dn"))
