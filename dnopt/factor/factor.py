@@ -181,7 +181,9 @@ class Factor:
 
 def _numbers(values: ArrayLike, label: str, dimensions: tuple[int, ...], shape: str) -> FloatArray:
     try:
-        array = values.astype(float).filled(np.nan) if isinstance(values, np.ma.MaskedArray) else np.asarray(values)
+        array = np.asarray(values)
+        if np.ma.is_masked(values):
+            array = np.where(np.ma.getmask(values), np.nan, array)
     except ValueError:
         raise InputError(f"{label} is not a regular array: its rows differ in length.") from None
     if array.dtype.kind not in "biuf":
@@ -196,13 +198,13 @@ def _noise(sigma: ArrayLike, shape: tuple[int, ...], per_value: bool = True) -> 
     noise = _numbers(sigma, "sigma", tuple(range(len(shape) + per_value)), "a number, or an array like the data")
     if not (np.isfinite(noise) & (noise > 0)).all():
         raise InputError("sigma must be positive and finite: zero noise would make a site infinitely good.")
-    aligned = noise.reshape(noise.shape + (1,) * (len(shape) - noise.ndim))
-    if any(have not in (1, need) for have, need in zip(aligned.shape, shape, strict=True)):
+    lengths: tuple[int, ...] = noise.shape + (1,) * (len(shape) - noise.ndim)
+    if any(have not in (1, need) for have, need in zip(lengths, shape, strict=True)):
         raise InputError(
             f"sigma has shape {noise.shape}, which does not fit data of shape {shape}. Sites come first in both; "
             "transpose the data if they are the other way round."
         )
-    return np.broadcast_to(aligned.astype(float), (*shape[:-1], aligned.shape[-1]))
+    return np.broadcast_to(noise.reshape(lengths).astype(float), (*shape[:-1], lengths[-1]))
 
 
 def _whitened(rows: FloatArray, noise: FloatArray) -> FactorRows:

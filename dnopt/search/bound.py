@@ -53,7 +53,8 @@ def upper_bound(
     pulse: Callable[[], None],
 ) -> float:
     """`working` holds the design, whose first `locked` sites are in every design, and other good sites."""
-    weighted_ids, weighted = np.sort(design_ids), np.ones(len(design_ids))
+    weighted_ids = np.sort(design_ids)
+    weighted: FloatArray = np.ones(len(design_ids))
     size, best = sum(counts), np.inf
     large = len(candidates) * working.rows[0].size > 2**25
     for _ in range(3 if large else 8):

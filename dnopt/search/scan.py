@@ -10,6 +10,7 @@ from dnopt.search.constraints import Constraints
 from dnopt.search.criteria import Criterion
 from dnopt.search.determinant import DesignState
 from dnopt.search.pool import Pool
+from dnopt.search.request import Request
 from dnopt.search.scorers import determinant_terms, net_gains, spectral_swap_gains
 
 _PAIRS_PER_BLOCK = 2**20  # swaps scored in one block, once the hopeless sites are set aside
@@ -18,11 +19,12 @@ _TABLE_ENTRIES = 2**17
 
 @dataclass(frozen=True)
 class Offers:
-    """Sites that gain, with the slot that each would take and the gain."""
+    """Sites that gain, with the slot that each would take and the gain, and the sites that come nearest to it."""
 
     pool: Pool
     slots: IntArray
     gains: FloatArray
+    runners_up: Pool
 
 
 @dataclass(frozen=True)
@@ -35,15 +37,15 @@ class SwapScan:
     constraints: Constraints
     min_gain: float
     limit: int
+    runner_up_share: float
     states: tuple[DesignState, ...]
 
     @classmethod
-    def of(
-        cls, criterion: Criterion, design: Pool, locked: int, constraints: Constraints, min_gain: float, limit: int
-    ) -> "SwapScan":
+    def of(cls, request: Request, design: Pool, min_gain: float, limit: int, runner_up_share: float) -> "SwapScan":
+        criterion, locked = request.criterion, len(request.existing)
         terms = determinant_terms(criterion, design) if criterion in ("dn", "dn-regularized") else []
         states = tuple(DesignState.factor(rows, ridge) for rows, ridge in terms)
-        return cls(criterion, design, locked, constraints, min_gain, limit, states)
+        return cls(criterion, design, locked, request.constraints, min_gain, limit, runner_up_share, states)
 
     def __call__(self, block: Pool) -> Offers:
         crowding = self.constraints.crowding(self.design, block)
@@ -55,10 +57,12 @@ class SwapScan:
             pool = replace(block, open=np.isin(np.arange(len(block)), members))
         else:
             pool, crowding = block.take(members), crowding[members]
-        gains, winners = self._best_per_slot(slots, pool, crowding)
+        gains, winners, merit = self._best_swaps(slots, pool, crowding)
         order = np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > self.min_gain)]
         order = order[np.sort(np.unique(winners[order], return_index=True)[1])][: self.limit]
-        return Offers(pool.take(winners[order]), slots[order], gains[order])
+        nearest = np.argsort(-merit, kind="stable")[: int(self.runner_up_share * len(block))]
+        runners_up = pool.take(nearest[merit[nearest] > -np.inf])
+        return Offers(pool.take(winners[order]), slots[order], gains[order], runners_up)
 
     @property
     def _room(self) -> int:
@@ -84,14 +88,16 @@ class SwapScan:
         best = members[np.argsort(-additions, kind="stable")[: room // 2]]
         return np.union1d(best, members[np.linspace(0, len(members) - 1, room // 2).astype(int)])
 
-    def _best_per_slot(self, slots: IntArray, pool: Pool, crowding: IntArray) -> tuple[FloatArray, IntArray]:
+    def _best_swaps(self, slots: IntArray, pool: Pool, crowding: IntArray) -> tuple[FloatArray, IntArray, FloatArray]:
+        """Each slot's best gain and the site that gives it, and each site's best gain."""
+        merit = np.full(len(pool), -np.inf)
         gains, winners = np.full(len(slots), -np.inf), np.zeros(len(slots), dtype=int)
         if not len(pool):
-            return gains, winners
+            return gains, winners, merit
         terms = determinant_terms(self.criterion, pool) if self.states else []
         parts = [(state, rows, state.conditional(rows)) for state, (rows, _) in zip(self.states, terms, strict=True)]
         spent = float(self.design.cost[self.locked :].sum())
-        width = max(16 // pool.rows.shape[1] ** 2, _TABLE_ENTRIES // (len(pool) * pool.rows.shape[1] ** 2), 1)
+        width = max(48 // pool.rows.shape[1] ** 2, _TABLE_ENTRIES // (len(pool) * pool.rows.shape[1] ** 2), 1)
         for start in range(0, len(slots), width):
             span = slice(start, start + width)
             if parts:
@@ -101,7 +107,8 @@ class SwapScan:
             allowed = self.constraints.swaps(self.design.take(slots[span]), spent, pool, crowding)
             np.copyto(table, -np.inf, where=~allowed)
             gains[span], winners[span] = table.max(axis=1), table.argmax(axis=1)
-        return gains, winners
+            np.maximum(merit, table.max(axis=0), out=merit)
+        return gains, winners, merit
 
 
 def best_offers(offers: list[Offers], limit: int) -> Pool:

@@ -126,12 +126,15 @@ def _exchange_with_scans(candidates: Candidates, request: Request, pulse: Pulse)
     for _ in range(5 if large else 100):
         pool, value = search.scorer.pool, search.scorer.value()
         design, intake = pool.take(search.design), 2 * request.size + 200
-        scan = SwapScan.of(request.criterion, design, len(request.existing), request.constraints, min_gain, intake)
-        offered = _in_double(best_offers(candidates.scan(scan), intake))
+        # Once a site moves, its neighbours' best places shift a little; the runners-up spare a scan for that.
+        share = 0.0 if large else min(0.1, 50 * request.size / len(candidates))
+        offers = candidates.scan(SwapScan.of(request, design, min_gain, intake, share))
+        offered = best_offers(offers, intake)
         if not len(offered):
             break
-        kept = [pool] if len(pool) < len(spread) + 2 * intake else [spread, design]
-        search = _local_search(Pool.union([*kept, offered]), request, pulse)
+        kept = [design] if share else [pool] if len(pool) < len(spread) + 2 * intake else [spread, design]
+        joined = Pool.union([*kept, offered, *(offer.runners_up for offer in offers)])
+        search = _local_search(_in_double(joined), request, pulse)
         search.reset(search.scorer.pool.locate(design.ids))
         gain = search.exchange(min_gain) - value
         if gain <= (2e-4 * abs(value) if large else 0):
