@@ -12,6 +12,10 @@ class RunError(RuntimeError):
     """The input is fine, but the run could not finish: a lost cluster, a full disk, a cancellation. Exit code 1."""
 
 
+class CancelledError(RunError):
+    """The user asked the run to stop."""
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the choice nearest to a misspelt word, or all of them when none is near."""
     options = list(choices)

@@ -2,16 +2,25 @@
 
 import atexit
 import gc
+import signal
 import sys
 
 import typer
 
-from dnopt.cli import studies
+from dnopt.cli import service, studies
 from dnopt.errors import InputError, RunError
 from dnopt.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (studies.init, studies.check, studies.run):
+for command in (
+    studies.init,
+    studies.check,
+    studies.run,
+    service.submit,
+    service.status,
+    service.cancel,
+    service.sweep,
+):
     app.command()(command)
 
 
@@ -33,8 +42,10 @@ def main() -> None:
     # Imports make a million objects that never die. Sweeping them, then and at exit, costs a fifth of a small run.
     gc.set_threshold(200_000, 20, 100)
     atexit.register(gc.freeze)
+    # A queue sends SIGTERM at the wall time. Unwinding lets the run withdraw its workers and say why it ended.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit("dnopt: stopped by SIGTERM. Run it again to carry on."))
     try:
         app(prog_name="dnopt")
     except (InputError, RunError, OSError, MemoryError) as error:
-        print(f"dnopt: {error or 'out of memory'}", file=sys.stderr)
+        print(f"dnopt: {str(error) or 'out of memory'}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

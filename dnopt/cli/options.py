@@ -1,9 +1,13 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from dnopt.pipeline.output import Output
+    from dnopt.study.document import Document
 
 Study = Annotated[Path, Argument(metavar="STUDY", help="The study file (TOML).")]
 Out = Annotated[
@@ -20,7 +24,21 @@ Workers = Annotated[int | None, Option(min=1, help="Cores that the embedded clus
 Report = Annotated[bool, Option("--report/--no-report", help="Appraise the design and write report.html.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress.")]
+Folder = Annotated[str, Argument(metavar="DIR", help="The run's output folder.")]
+Wait = Annotated[float | None, Option(min=1, metavar="SECONDS", help="Give up after so long without any worker.")]
+Dated = Annotated[bool, Option("--dated", help="Write to a dated folder in DIR, and only if something has changed.")]
+PerformanceReport = Annotated[bool, Option("--performance-report", help="Also write Dask's performance.html.")]
 
 
-def default_out(out: str | None, study: Path) -> str:
-    return out or str(Path("results") / study.stem)
+def document(study: Path, settings: list[str] | None) -> "Document":
+    from dnopt.study.document import Document
+    from dnopt.study.overrides import parse_overrides
+
+    return Document.of(study, parse_overrides(settings or []))
+
+
+def output(out: str | None, study: Path = Path()) -> "Output":
+    from dnopt.pipeline.output import Output
+    from dnopt.store.location import Location
+
+    return Output(Location.of(out or Path("results") / study.stem))

@@ -28,9 +28,8 @@ def init(path: Annotated[Path, typer.Argument(help="The file or folder to write 
 def check(study: options.Study, settings: options.Settings = None, as_json: options.Json = False) -> None:
     """Validate a study and estimate its sizes, without running it."""
     from dnopt.pipeline.check import check_study, describe_estimate
-    from dnopt.study.document import Document, parse_overrides
 
-    estimate = check_study(Document.of(study, parse_overrides(settings or [])))
+    estimate = check_study(options.document(study, settings))
     print(json.dumps(estimate, indent=2) if as_json else describe_estimate(estimate))
 
 
@@ -40,23 +39,30 @@ def run(
     settings: options.Settings = None,
     cluster: options.Cluster = None,
     workers: options.Workers = None,
+    wait: options.Wait = None,
     report: options.Report = True,
+    dated: options.Dated = False,
+    performance_report: options.PerformanceReport = False,
     quiet: options.Quiet = False,
+    ticket: Annotated[str | None, typer.Option(hidden=True)] = None,
 ) -> None:
     """Design a network. Run it again to resume, or to change a setting without redoing what still holds."""
-    from dnopt.pipeline.run import run as run_study
-    from dnopt.study.document import parse_overrides
+    from dnopt.pipeline.kinds import build_plan
+    from dnopt.pipeline.monitor import Monitor
+    from dnopt.pipeline.run import Wishes, run_plan
+    from dnopt.study.clusters import find_target
 
-    result = run_study(
-        study,
-        options.default_out(out, study),
-        cluster,
-        overrides=parse_overrides(settings or []),
-        report=report,
-        workers=workers,
-        progress=not quiet,
-    )
-    print(headline(result.summary))
+    monitor = Monitor(not quiet)
+    with monitor.stage("read"):
+        document = options.document(study, settings)
+        plan = build_plan(document)
+    target = find_target(cluster, document.folder, workers, wait)
+    wishes = Wishes(report, dated, performance_report)
+    result = run_plan(plan, options.output(out, study), target, monitor, wishes, ticket)
+    if result.unchanged:
+        print("Nothing has changed since the last result.")
+    else:
+        print("\n".join([headline(result.summary), *result.summary.get("changes", [])]))
     print(f"Results are in {result.out}")
 
 

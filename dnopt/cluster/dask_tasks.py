@@ -23,6 +23,11 @@ from dnopt.reduce.tasks import Item, Result
 _POLL_SECONDS = 0.25
 
 
+def task_name(study: str, stage: str, token: str) -> str:
+    """The dashboard groups tasks by what precedes the first hyphen."""
+    return f"{re.sub(r'[^A-Za-z0-9_]+', '_', study)[:40]}.{stage}-{token}"
+
+
 class Watcher(Protocol):
     def progress(self, step: str, done: int, total: int) -> None: ...
 
@@ -39,7 +44,7 @@ class DaskTasks:
     watcher: Watcher
     precondition: Callable[[], None] | None = None  # every worker must pass it
     patience: float = 120.0  # seconds without any worker
-    advice: str = ""  # for when none comes
+    advice: Callable[[], str] = str  # for when none comes
 
     def map(self, stage: str, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         with self._submitting(stage) as submit:
@@ -68,17 +73,13 @@ class DaskTasks:
     ) -> list[Future[Any]]:
         plan = submit("plan", pickle.loads, cloudpickle.dumps(Envelope(function, self.precondition)))
         token = uuid.uuid4().hex
-        keys = [(self._key(stage, token), index) for index in range(len(items))]
+        keys = [(task_name(self.study, stage, token), index) for index in range(len(items))]
         return list(self.client.map(operator.call, [plan] * len(items), list(map(pickle.dumps, items)), key=keys))
-
-    def _key(self, stage: str, token: str) -> str:
-        # The dashboard groups tasks by what precedes the first hyphen.
-        return f"{re.sub(r'[^A-Za-z0-9_]+', '_', self.study)[:40]}.{stage}-{token}"
 
     @contextlib.contextmanager
     def _submitting(self, stage: str) -> Iterator[Callable[..., Future[Any]]]:
         def submit(step: str, *call: Any) -> Future[Any]:
-            future: Future[Any] = self.client.submit(*call, key=self._key(step, uuid.uuid4().hex))
+            future: Future[Any] = self.client.submit(*call, key=task_name(self.study, step, uuid.uuid4().hex))
             return future
 
         try:
@@ -134,7 +135,7 @@ class DaskTasks:
             if time.monotonic() - staffed > min(2.0, self.patience / 2) and self._has_workers():
                 staffed = time.monotonic()
             if time.monotonic() - staffed > self.patience:
-                raise RunError(f"The scheduler has had no workers for {self.patience:g} s. {self.advice}".strip())
+                raise RunError(f"The scheduler has had no workers for {self.patience:g} s. {self.advice()}".strip())
 
     def _has_workers(self) -> bool:
         try:

@@ -1,19 +1,20 @@
 """The stages of a network study."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from dnopt.arrays import IntArray
-from dnopt.factor.candidates import StoredRows, open_candidates, with_origin_spread
-from dnopt.physics.nuisance import Nuisance
-from dnopt.pipeline.monitor import Monitor
+from dnopt.arrays import FloatArray, IntArray
+from dnopt.factor.candidates import StoredRows, with_origin_spread
 from dnopt.pipeline.sampling import Sampling, exact_values, prepare_sampling, reduction_goal
+from dnopt.pipeline.searching import Choice, choose_sites
+from dnopt.pipeline.workspace import Workspace
 from dnopt.reduce.reduction import Reduction, reduce_rows
-from dnopt.reduce.tasks import Tasks
-from dnopt.search.solve import Solution, solve
-from dnopt.store.location import Location
+from dnopt.search.criteria import criterion_value
 from dnopt.study.network import Network
+
+_FIRST_SAMPLES = 256
 
 
 @dataclass(frozen=True)
@@ -23,35 +24,74 @@ class Designed:
     network: Network
     sampling: Sampling
     reduction: Reduction
-    nuisance: Nuisance
-    solution: Solution
-    value: float
-    fresh_value: float | None
-
-    @property
-    def new_ids(self) -> IntArray:
-        return self.solution.new_ids(self.network.request)
+    rows: StoredRows
+    choice: Choice
+    value: float = np.nan
+    fresh_value: float | None = None
+    convergence: dict[str, Any] | None = None
 
     @property
     def ids(self) -> IntArray:
         """The new sites, then the existing ones."""
-        return np.concatenate([self.new_ids, np.array(self.network.request.existing, dtype=int)])
+        return np.array([*self.choice.new_ids, *self.network.request.existing], dtype=int)
+
+    @property
+    def samples(self) -> int:
+        return self.reduction.edition.record.samples
 
 
-def design_network(network: Network, work: Location, tasks: Tasks, monitor: Monitor) -> Designed:
-    samples = network.study.ensemble.samples
-    with monitor.stage("sample"):
-        sampling = prepare_sampling(network, samples, work, tasks)
-    ensemble, nuisance = sampling.ensemble, network.nuisance(sampling.rows)
+def design_network(network: Network, workspace: Workspace) -> Designed:
+    keys = network.study.ensemble
+    if keys.converge is None:
+        designed = _design(network, keys.samples, workspace)
+    else:
+        designed = _design_until_settled(network, keys.converge, workspace)
+    with workspace.monitor.stage("score"):
+        ensemble, nuisance = designed.sampling.ensemble, designed.rows.nuisance
+        value, fresh = exact_values(network, ensemble, nuisance, designed.ids, designed.samples, workspace.tasks)
+    return replace(designed, value=value, fresh_value=fresh)
+
+
+def _design(network: Network, samples: int, workspace: Workspace) -> Designed:
+    with workspace.monitor.stage("sample"):
+        sampling = prepare_sampling(network, samples, workspace)
+    ensemble = sampling.ensemble
     network.require_samples(ensemble.rows_per_site, samples)
-    with monitor.stage("reduce"):
+    with workspace.monitor.stage("reduce"):
         goal = reduction_goal(network, samples, ensemble.rows_per_site)
-        reduction = reduce_rows(ensemble, goal, sampling.factor_folder, tasks)
-    with monitor.stage("search"):
+        reduction = reduce_rows(ensemble, goal, sampling.factor_folder, workspace.tasks)
+    with workspace.monitor.stage("search"):
         arrays = reduction.edition.arrays
-        nuisance = with_origin_spread(nuisance, arrays)
-        candidates = open_candidates(StoredRows(arrays, ensemble.sites, nuisance), tasks)
-        solution = solve(candidates, network.request, monitor.pulse)
-    with monitor.stage("score"):
-        value, fresh = exact_values(network, ensemble, nuisance, solution.design.ids, samples, tasks)
-    return Designed(network, sampling, reduction, nuisance, solution, value, fresh)
+        rows = StoredRows(arrays, ensemble.sites, with_origin_spread(network.nuisance(sampling.rows), arrays))
+        choice = choose_sites(rows, network.request, sampling.sites_key, workspace)
+    return Designed(network, sampling, reduction, rows, choice)
+
+
+def _design_until_settled(network: Network, tolerance: float, workspace: Workspace) -> Designed:
+    """Double the samples until neither the covariance nor the merit of the last design changes."""
+    most, request = network.study.ensemble.samples, network.request
+    first = max(_FIRST_SAMPLES, 2 ** (8 * (request.size + len(request.existing))).bit_length())
+    designed, steps, settled = _design(network, min(first, most), workspace), [], False
+    while designed.samples < most and not settled:
+        earlier, designed = designed, _design(network, min(2 * designed.samples, most), workspace)
+        probe = np.union1d(designed.ids[:256], np.linspace(0, len(network.sites) - 1, 256).astype(int))
+        old, new = (_covariance(each, probe) for each in (earlier, designed))
+        stale, value = (_value(designed, each.ids) for each in (earlier, designed))
+        change, regret = float(np.linalg.norm(new - old) / np.linalg.norm(new)), max(value - stale, 0) / abs(value)
+        steps.append({"samples": designed.samples, "covariance_change": change, "design_regret": min(regret, 1.0)})
+        settled = max(change, regret) <= tolerance
+    if not settled:
+        network.notes.append(f"The ensemble had not converged at {most:,} samples. Raise ensemble.samples.")
+        workspace.monitor.say(f"Note: {network.notes[-1]}")
+    return replace(designed, convergence={"converged": settled, "steps": steps})
+
+
+def _covariance(designed: Designed, ids: IntArray) -> FloatArray:
+    rows = designed.rows.pool(ids).rows
+    flat = rows.reshape(-1, rows.shape[2]).astype(float)
+    return np.asarray(flat @ flat.T)
+
+
+def _value(designed: Designed, ids: IntArray) -> float:
+    pool = designed.rows.pool(np.sort(ids))
+    return criterion_value(designed.network.request.criterion, pool.rows, pool.nuisance)

@@ -29,7 +29,7 @@ def design_table(designed: Designed) -> dict[str, Any]:
 
 def network_summary(designed: Designed) -> dict[str, Any]:
     network, edition = designed.network, designed.reduction.edition
-    bound = designed.solution.upper_bound
+    bound = designed.choice.upper_bound
     bound = None if bound is None else max(bound, designed.value)
     return {
         "criterion": network.request.criterion,
@@ -41,7 +41,7 @@ def network_summary(designed: Designed) -> dict[str, Any]:
         "size": network.request.size,
         "existing": len(network.request.existing),
         "candidates": network.candidate_count,
-        "indices": designed.new_ids.tolist(),
+        "indices": designed.choice.new_ids,
         "rank": edition.arrays.shape[2],
         "samples": edition.record.samples,
         "reduction": {
@@ -52,6 +52,7 @@ def network_summary(designed: Designed) -> dict[str, Any]:
             "tolerance": edition.record.tolerance,
             "worst_residual": edition.record.worst,
         },
+        "convergence": designed.convergence,
         "crs": None if network.frame is None else network.frame.crs,
     }
 
@@ -79,7 +80,7 @@ def write_network(designed: Designed, folder: Location) -> None:
         "value": _finite(designed.value),
         "samples": designed.reduction.edition.record.samples,
         "candidates": network.candidate_count,
-        "nuisance": json.dumps(asdict(designed.nuisance)),
+        "nuisance": json.dumps(asdict(designed.rows.nuisance)),
         **({} if network.frame is None else {"crs": network.frame.crs}),
     }
     write_study_store(folder / "study.zarr", variables, attributes, designed.reduction.edition.arrays)

@@ -1,6 +1,9 @@
 """A run's output folder."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 from dnopt.errors import InputError
 from dnopt.store.location import Location
@@ -24,7 +27,23 @@ class Output:
     def staging(self) -> Location:
         return self.work / "staging"
 
-    def summary(self) -> dict[str, object] | None:
+    @property
+    def stages(self) -> Location:
+        return self.work / "stages"
+
+    @property
+    def marker(self) -> Location:
+        return self.work / "marker"
+
+    @property
+    def cancel_request(self) -> Location:
+        return self.work / "cancel.json"
+
+    @property
+    def logs(self) -> Path | None:
+        return self.work.path / "logs" if self.root.is_local else None
+
+    def summary(self) -> dict[str, Any] | None:
         """The last finished run's summary, if dnopt wrote it."""
         summary = (self.root / SUMMARY).read_json()
         versions = summary.get("versions") if summary else None
@@ -32,6 +51,7 @@ class Output:
 
     def require_ours(self) -> None:
         """Refuse a place where a run would mix with, or overwrite, somebody's files."""
+        self.root.require_reachable()
         if self.root.is_local and self.root.path.exists() and not self.root.path.is_dir():
             raise InputError(f"The output folder {self.root} is a file. Choose another with --out.")
         others = [name for name in self.root.names() if name not in _HARMLESS]
@@ -41,16 +61,27 @@ class Output:
                 f"{', …' if len(others) > 3 else ''}). Choose a new or empty folder with --out."
             )
 
-    def publish(self) -> None:
-        """Move the staged results into place, the summary last, and drop those of the last run that have no heir."""
+    def publish(self, summary: dict[str, Any] | None, also: Sequence[str] = ()) -> None:
+        """Move the staged results into place, the summary last, and drop those of the last run that have no heir.
+
+        A sweep has no summary, and names in `also` its cases, which are in place already.
+        """
+        if summary is not None:
+            (self.staging / SUMMARY).write_json(summary)
         staged = self.staging.names()
-        for name in set(self._published()) - set(staged):
+        record = self.work / ("published-sweep.json" if summary is None else "published.json")
+        for name in set((record.read_json() or {}).get("names", [])).intersection(self.root.names()) - {*staged, *also}:
             (self.root / name).remove()
-        (self.work / "published.json").write_json({"names": staged})
+        record.write_json({"names": [*staged, *also]})
         for name in sorted(staged, key=SUMMARY.__eq__):
             (self.staging / name).move_to(self.root / name)
         self.staging.remove()
 
-    def _published(self) -> list[str]:
-        names = ((self.work / "published.json").read_json() or {}).get("names", [])
-        return [name for name in self.root.names() if name in names]
+    def publish_as(self, folder: Location, summary: dict[str, Any]) -> None:
+        """Make the staged results a folder of their own."""
+        if folder.is_local:
+            (self.staging / SUMMARY).write_json(summary)
+        self.staging.move_to(folder)
+        if not folder.is_local:  # objects move one by one, so the summary has to come last
+            (folder / SUMMARY).write_json(summary)
+        self.staging.remove()

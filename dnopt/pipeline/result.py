@@ -12,10 +12,18 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Result:
-    """`out` is the output folder, and `summary` the content of its summary.json."""
+    """`out` is the output folder, and `summary` the content of its summary.json.
+
+    `unchanged` says that a dated run found nothing to do, so that these are the last run's results.
+    """
 
     out: str
     summary: dict[str, Any]
+    unchanged: bool = False
+
+    @property
+    def location(self) -> Location:
+        return Location(self.out)
 
     @property
     def value(self) -> float:
@@ -36,5 +44,5 @@ class Result:
         """design.csv as a table."""
         import pandas as pd
 
-        content = (Location(self.out) / "design.csv").read()
+        content = (self.location / "design.csv").read()
         return pd.read_csv(io.BytesIO(content), converters={"name": str})

@@ -1,28 +1,36 @@
 """A whole run."""
 
+import contextlib
 import os
-import platform
-import sys
-import time
 from collections.abc import Mapping
-from datetime import UTC, datetime
+from dataclasses import dataclass
 from typing import Any
 
 from distributed import Client
 
-from dnopt.blas import single_threaded
-from dnopt.cluster.connect import connect
-from dnopt.cluster.dask_tasks import DaskTasks
+from dnopt.cluster.fitness import versions
+from dnopt.cluster.targets import Target
+from dnopt.pipeline import dated
+from dnopt.pipeline.claim import claimed
+from dnopt.pipeline.kinds import Plan, build_plan, carry_out
 from dnopt.pipeline.monitor import Monitor
-from dnopt.pipeline.network import design_network
-from dnopt.pipeline.network_results import network_summary, write_network
 from dnopt.pipeline.output import SUMMARY, Output
 from dnopt.pipeline.result import Result
+from dnopt.pipeline.status import now
+from dnopt.pipeline.workspace import Workspace, open_workspace, recording_performance
+from dnopt.store.arrays import DamagedStoreError
 from dnopt.store.location import Location
+from dnopt.study.clusters import find_target
 from dnopt.study.document import Document, StudyLike
-from dnopt.study.network import build_network
 
-_LIBRARIES = ("dnopt", "numpy", "dask", "distributed", "zarr")
+_ATTEMPTS = 3
+
+
+@dataclass(frozen=True)
+class Wishes:
+    report: bool = True
+    dated: bool = False
+    performance_report: bool = False
 
 
 def run(
@@ -32,32 +40,71 @@ def run(
     *,
     overrides: Mapping[str, Any] | None = None,
     report: bool = True,
+    dated: bool = False,
     workers: int | None = None,
     progress: bool = True,
 ) -> Result:
-    """Run a study, given as a TOML file or a dictionary, and write its results to the folder `out`."""
-    start, monitor = time.perf_counter(), Monitor(progress)
-    output = Output(Location.of(out))
+    """Run a study, given as a TOML file or a dictionary, and write its results to the folder `out`.
+
+    `client` is a Dask client, a scheduler's address or the name of a cluster profile; without one, an embedded
+    cluster runs on `workers` cores. `overrides` changes keys, as in {"design.size": 20}. With `dated`, results go to
+    a new folder inside `out`, unless nothing has changed since the last.
+    """
+    monitor = Monitor(progress)
     with monitor.stage("read"):
-        network = build_network(Document.of(study, overrides))
-        output.require_ours()
-    for note in network.notes:
-        monitor.say(f"Note: {note}")
-    with monitor.showing(), single_threaded(), connect(client, network.has_function, workers) as connected:
-        monitor.dashboard(connected.dashboard_link)
-        designed = design_network(network, output.work, DaskTasks(connected, network.study.name, monitor), monitor)
-    with monitor.stage("write"):
-        output.staging.remove()
-        write_network(designed, output.staging)
-    summary = {
-        "name": network.study.name,
-        **network_summary(designed),
-        "notes": network.notes,
-        "seconds": {**monitor.seconds, "total": round(time.perf_counter() - start, 3)},
-        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
-        "versions": {"python": platform.python_version()} | {n: sys.modules[n].__version__ for n in _LIBRARIES},
-        "inputs": network.inputs,
-    }
-    (output.staging / SUMMARY).write_json(summary)
-    output.publish()
+        document = Document.of(study, overrides)
+        plan = build_plan(document)
+    target = find_target(client, document.folder, workers, None)
+    return run_plan(plan, Output(Location.of(out)), target, monitor, Wishes(report, dated))
+
+
+def run_plan(
+    plan: Plan, output: Output, target: Target, monitor: Monitor, wishes: Wishes, ticket: str | None = None
+) -> Result:
+    output.require_ours()
+    with claimed(output, plan.study.name, monitor, ticket) as status:
+        previous = dated.latest(output) if wishes.dated else None
+        if previous is not None and dated.is_current(previous, _identity(plan), wishes.report):
+            return Result(previous.out, previous.summary, unchanged=True)
+        for note in plan.notes:
+            monitor.say(f"Note: {note}")
+        with open_workspace(output, target, plan.study.name, status.token, plan.has_function, monitor) as workspace:
+            summary = stage_results(plan, workspace, wishes)
+            if wishes.dated:
+                result = dated.publish(output, summary, previous)
+                workspace.prune()
+                return result
+            output.publish(summary)
     return Result(output.root.url, summary)
+
+
+def stage_results(plan: Plan, workspace: Workspace, wishes: Wishes) -> dict[str, Any]:
+    """Fill the staging folder with all but the summary, which is given back."""
+    staging, monitor = workspace.output.staging, workspace.monitor
+    with contextlib.ExitStack() as stack:
+        if wishes.performance_report:
+            stack.enter_context(recording_performance(workspace.tasks.client, staging / "performance.html"))
+        for attempt in range(1, _ATTEMPTS + 1):
+            staging.remove()
+            try:
+                content = carry_out(plan, workspace, staging, wishes.report)
+                break
+            except DamagedStoreError as damage:  # each stage checks its chunks and replaces the bad ones
+                if attempt == _ATTEMPTS:
+                    raise
+                monitor.say(f"{damage} Computing it again.")
+    monitor.pulse()
+    return {
+        "name": plan.study.name,
+        **content,
+        "notes": plan.notes,
+        "seconds": monitor.timings(),
+        "finished": now(),
+        **_identity(plan),
+        "files": sorted([*staging.names(), SUMMARY]),
+    }
+
+
+def _identity(plan: Plan) -> dict[str, Any]:
+    study = plan.study.model_dump(mode="json", exclude_none=True)
+    return {"versions": versions(), "inputs": plan.inputs, "study": study}

@@ -9,6 +9,7 @@ from dnopt.arrays import IntArray
 from dnopt.factor.candidates import make_pool
 from dnopt.physics.nuisance import Nuisance
 from dnopt.physics.user_function import UserFunction
+from dnopt.pipeline.workspace import Workspace
 from dnopt.priors import Sampler
 from dnopt.reduce.accuracy import Accuracy
 from dnopt.reduce.folding import exact_rows
@@ -29,35 +30,33 @@ FRESH_STREAM = 1
 
 @dataclass(frozen=True)
 class Sampling:
-    """A network's ensemble, with the folders of the work area that belong to it."""
+    """A network's ensemble, and where its factors are kept."""
 
     ensemble: Ensemble
     rows: tuple[int, ...]  # data per site, by measurement
     factor_folder: Location
-    folders: tuple[str, ...]
+    sites_key: str
 
 
-def prepare_sampling(network: Network, samples: int, work: Location, tasks: Tasks) -> Sampling:
+def prepare_sampling(network: Network, samples: int, workspace: Workspace) -> Sampling:
     """Store the sites, and run the user's functions on whatever samples they have not seen."""
     sites, sampler = network.sites, Sampler(network.prior, network.study.seed)
     physical = {name: values for name, values in sites.columns.items() if name not in SEARCH_COLUMNS}
     basis = fingerprint(sampler, sites.positions, physical)
-    folders = [f"sites-{fingerprint(basis, {k: v for k, v in sites.columns.items() if k in SEARCH_COLUMNS})}"]
-    table = SiteTable.write(work / folders[0], sites, block_sites(len(sites)))
+    sites_key = fingerprint(basis, {name: values for name, values in sites.columns.items() if name not in physical})
+    table = SiteTable.write(workspace.folder(f"sites-{sites_key}"), sites, block_sites(len(sites)))
     data = tuple(measurement.datum for measurement in network.measurements)
     kept: list[KeptTiles | None] = []
     for datum in data:
         if isinstance(datum, UserFunction):
-            folders.append(f"tiles-{fingerprint(basis, datum.identity)}")
-            kept.append(keep_answers(datum, sampler, table, samples, work / folders[-1], tasks))
+            folder = workspace.folder(f"tiles-{fingerprint(basis, datum.identity)}")
+            kept.append(keep_answers(datum, sampler, table, samples, folder, workspace.tasks))
         else:
             kept.append(None)
     rows = tuple(1 if tiles is None else tiles.rows_per_site for tiles in kept)
     average = network.study.ensemble.noise_average
-    folders.append(f"factor-{fingerprint(basis, data, average)}")
-    return Sampling(
-        Ensemble(sampler, table, data, sum(rows), average, tuple(kept)), rows, work / folders[-1], tuple(folders)
-    )
+    folder = workspace.folder(f"factor-{fingerprint(basis, data, average)}")
+    return Sampling(Ensemble(sampler, table, data, sum(rows), average, tuple(kept)), rows, folder, sites_key)
 
 
 def reduction_goal(network: Network, samples: int, rows_per_site: int) -> Goal:

@@ -77,6 +77,7 @@ def _build(source: RowSource, goal: Goal, folder: Location, parent: Edition | No
         except DamagedStoreError:
             if begun is None:
                 raise
+            begun.discard()
             begun = None
             edition, progress = plan().complete(source, tasks)
         if progress.worst <= edition.record.tolerance:
@@ -119,6 +120,8 @@ def _begin(
             "The data are the same for every sample of the prior, so no network can learn anything. "
             "Give the prior some width in a parameter that the data depend on."
         )
+    if begun := Edition.open(folder, name):  # by a task that outlived its driver, or that Dask ran twice
+        return begun
     location = folder / name
     location.remove()
     modes = pilot.folds[-1].basis.shape[1] if pilot.rows is None else pilot.rows.factor.shape[2]

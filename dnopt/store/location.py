@@ -1,9 +1,11 @@
 """A file or folder on a file system or in an object store."""
 
 import contextlib
+import ctypes
 import json
 import os
 import shutil
+import sys
 import uuid
 from dataclasses import dataclass
 from pathlib import Path
@@ -52,6 +54,18 @@ class Location:
         except ImportError:
             raise missing_extra("A store on S3", "s3") from None
         return s3fs.S3FileSystem(use_listings_cache=False)
+
+    def require_reachable(self) -> None:
+        """Say in plain words why a bucket cannot be used."""
+        if self.is_local:
+            return
+        bucket, remote = self.url.split("/")[2], self.remote
+        try:
+            remote.call_s3("list_objects_v2", Bucket=bucket, Prefix=self.url[6 + len(bucket) :], MaxKeys=1)
+        except Exception as error:  # botocore's errors share no base with OSError
+            raise InputError(
+                f"Cannot use {self} ({error}). Check the bucket's name, the AWS credentials and AWS_ENDPOINT_URL."
+            ) from None
 
     def exists(self) -> bool:
         return self.path.exists() if self.is_local else bool(self.remote.exists(self.url))
@@ -117,7 +131,7 @@ class Location:
                 shutil.copyfile(self.path / name, target.path / name)
 
     def move_to(self, target: "Location") -> None:
-        """Replace `target`. A local file or folder appears there whole."""
+        """Replace `target`. A local file or folder appears there whole; the old folder may be left in this place."""
         if not self.is_local:
             files = self.remote.find(self.url)
             stem = len(self.url.removeprefix("s3://"))
@@ -125,11 +139,20 @@ class Location:
             stale = set(self.remote.find(target.url)) - set(moved)
             self.remote.copy(files, moved)
             self.remote.rm([*stale, *files])
-        elif self.path.is_dir() and target.path.exists():
+        elif not (self.path.is_dir() and target.path.exists()):
+            self.path.replace(target.path)
+        elif not _exchange(self.path, target.path):
             old = Location(f"{self.url}.old")
             old.remove()
             target.path.rename(old.path)
             self.path.rename(target.path)
             old.remove()
-        else:
-            self.path.replace(target.path)
+
+
+def _exchange(first: Path, second: Path) -> bool:
+    """Swap two folders in one step, where the system can."""
+    if sys.platform != "linux":
+        return False
+    rename = getattr(ctypes.CDLL(None), "renameat2", None)
+    working_directory, exchange = -100, 2
+    return bool(rename and not rename(working_directory, bytes(first), working_directory, bytes(second), exchange))

@@ -1,5 +1,6 @@
 """From [[data]] to physics."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -69,6 +70,9 @@ def _function(section: keys.FunctionData, key: str, parameters: Sequence[str], c
     if not file or not name.isidentifier():
         raise InputError(f"{key}.function: write it as \"file.py:function\", not '{section.function}'.")
     code = UserCode.read(context.path(file, f"{key}.function"), name)
+    for module, source in code.sources.items():
+        if module != code.module and source.text:
+            context.path(os.path.relpath(source.path, context.folder), f"{key}.function")
     for written in section.files:
         context.path(written, f"{key}.files")
     noise = None if section.noise is None else _noise(section.noise)

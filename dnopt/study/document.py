@@ -13,6 +13,7 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from dnopt.errors import InputError, suggestion
+from dnopt.study.overrides import assign
 from dnopt.study.schema.base import UnknownKeyError
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -59,7 +60,7 @@ class Document:
     def overridden(self, overrides: Mapping[str, Any]) -> "Document":
         content = copy.deepcopy(self.content)
         for dotted, value in overrides.items():
-            _assign(content, dotted, _plain(value))
+            assign(content, dotted, _plain(value))
         return Document(content, self.folder, self.label, self.text)
 
     def validated(self, schema: type[Model]) -> Model:
@@ -87,24 +88,6 @@ class Document:
         return "" if found is None else f", line {found + 1}"
 
 
-def parse_overrides(assignments: Sequence[str]) -> dict[str, Any]:
-    """`key=value` pairs. A value is TOML if it reads as such, and text otherwise."""
-    overrides = {}
-    for assignment in assignments:
-        dotted, equals, text = assignment.partition("=")
-        if not equals or not dotted.strip():
-            raise InputError(f"--set {assignment}: write it as key=value, such as design.size=20.")
-        overrides[dotted.strip()] = parse_value(text)
-    return overrides
-
-
-def parse_value(text: str) -> Any:
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        return text.strip()
-
-
 def _plain(value: Any) -> Any:
     """Python objects as TOML would have given them."""
     if isinstance(value, Mapping):
@@ -114,29 +97,6 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
-
-
-def _assign(content: Any, dotted: str, value: Any) -> None:
-    parts = re.sub(r"\[(\d+)]", r".\1", dotted).split(".")
-    for depth, part in enumerate(parts):
-        where = ".".join(parts[:depth])
-        if isinstance(content, list) and len(content) == 1 and not part.isdecimal():
-            content = content[0]
-        if isinstance(content, list):
-            if not part.isdecimal() or int(part) >= len(content):
-                raise InputError(
-                    f"Cannot set {dotted}: pick an entry of {where}, from {where}.0 to {len(content) - 1}."
-                )
-        elif not isinstance(content, dict):
-            raise InputError(f"Cannot set {dotted}: {where} is a single value. Set it whole, as a {{ table }}.")
-        if depth < len(parts) - 1:
-            content = content[int(part)] if isinstance(content, list) else content.setdefault(part, {})
-        elif value is None and isinstance(content, dict):
-            content.pop(part, None)
-        elif isinstance(content, list):
-            content[int(part)] = value
-        else:
-            content[part] = value
 
 
 def _explain(error: Any, content: Any) -> tuple[list[str], str]:

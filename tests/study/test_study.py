@@ -3,7 +3,8 @@ import pytest
 
 from dnopt import InputError
 from dnopt.priors import Sampler
-from dnopt.study.document import Document, parse_overrides
+from dnopt.study.document import Document
+from dnopt.study.overrides import parse_overrides
 from tests.helpers import network_of, small
 
 GAUSSIAN = {"kind": "gaussian", "mean": [0, 0, "-3 km"], "covariance": [[1e6, 0, 0], [0, 1e6, 0], [0, 0, 1e4]]}

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from workflows.benchmarks.measuring import MissingDataError
 
-NAMES = ("etna",)
+NAMES = ("etna", "million", "scaling")
 
 
 def main(names: list[str]) -> None:

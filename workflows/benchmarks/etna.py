@@ -13,7 +13,9 @@ from dnopt.arrays import FloatArray, IntArray
 from dnopt.cluster.dask_tasks import DaskTasks
 from dnopt.cluster.embedded import embedded_client
 from dnopt.pipeline.monitor import Monitor
+from dnopt.pipeline.output import Output
 from dnopt.pipeline.sampling import prepare_sampling, reduction_goal
+from dnopt.pipeline.workspace import Workspace
 from dnopt.priors import Sampler
 from dnopt.reduce.reduction import reduce_rows
 from dnopt.store.location import Location
@@ -72,10 +74,13 @@ def compare_reductions(network: Network, events: FloatArray, scratch: Path) -> N
     """Every side goes from positions to a factor, physics included, and none holds the whole ensemble."""
     positions, folders = network.sites.positions, iter(range(10))
     with embedded_client(processes=False) as client:
-        tasks = DaskTasks(client, "etna", Monitor(show=False))
+        monitor = Monitor(show=False)
+        tasks = DaskTasks(client, "etna", monitor)
 
         def ours() -> tuple[int, float]:
-            sampling = prepare_sampling(network, len(events), Location.of(scratch / str(next(folders))), tasks)
+            sampling = prepare_sampling(
+                network, len(events), Workspace(Output(Location.of(scratch / str(next(folders)))), tasks, monitor)
+            )
             goal = reduction_goal(network, len(events), 1)
             edition = reduce_rows(sampling.ensemble, goal, sampling.factor_folder, tasks).edition
             return edition.arrays.shape[2], edition.record.worst or 0.0

@@ -20,6 +20,13 @@ class EnsembleKeys(Section):
     """How the prior is sampled and the result compressed."""
 
     samples: int = key(2048, "Samples of the prior. Powers of two are the most even.", ge=2, le=MAX_SAMPLES)
+    converge: Number | None = key(
+        None,
+        "Double the samples, up to `samples`, until the covariance and the design's value change by less than this "
+        'share, such as `"1%"`.',
+        gt=0,
+        lt=1,
+    )
     method: Literal["auto", "chunked", "recursive"] = key("auto", "The kind of PCA.")
     batch: int = key(4096, "Samples in one fold of recursive PCA.", ge=2, le=2**16)
     tolerance: Number | None = key(

@@ -1,0 +1,111 @@
+"""submit, status, cancel and sweep."""
+
+import json
+import shlex
+import time
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dnopt.cli import options
+from dnopt.errors import RunError
+
+if TYPE_CHECKING:
+    from dnopt.pipeline.status import Status
+
+
+def submit(
+    study: options.Study,
+    out: options.Out = None,
+    settings: options.Settings = None,
+    cluster: options.Cluster = None,
+    workers: options.Workers = None,
+    wait: options.Wait = None,
+    report: options.Report = True,
+    dated: options.Dated = False,
+    performance_report: options.PerformanceReport = False,
+) -> None:
+    """Start a study and return at once: on a scheduler, as a batch job, or in the background here."""
+    from dnopt.pipeline.kinds import build_plan
+    from dnopt.pipeline.run import Wishes
+    from dnopt.pipeline.submit import submit as submit_plan
+    from dnopt.study.clusters import find_target
+
+    document, output = options.document(study, settings), options.output(out, study)
+    valued = {"out": output.root, "cluster": cluster, "workers": workers, "wait": wait}
+    flags = {"--no-report": not report, "--dated": dated, "--performance-report": performance_report}
+    arguments = [
+        str(study.absolute()),
+        *(f"--{name}={value}" for name, value in valued.items() if value is not None),
+        *(f"--set={setting}" for setting in settings or ()),
+        *filter(flags.get, flags),
+    ]
+    target = find_target(cluster, document.folder, workers, wait)
+    sent = submit_plan(build_plan(document), output, target, Wishes(report, dated, performance_report), arguments)
+    job = f" as job {sent.submission['job']}" if sent.submission and "job" in sent.submission else ""
+    print(f"Submitted {sent.study}{job}. Follow it with: dnopt status {shlex.quote(output.root.url)} --watch")
+
+
+def status(
+    out: options.Folder,
+    as_json: options.Json = False,
+    watch: Annotated[bool, typer.Option("--watch", help="Follow it to its end; exit 1 unless it succeeds.")] = False,
+) -> None:
+    """Show how a run is doing."""
+    from dnopt.pipeline.following import require_status
+
+    output, shown = options.output(out), None
+    while True:
+        current = require_status(output)
+        if (text := _describe(current)) != shown:
+            print(json.dumps(asdict(current)) if as_json else text, flush=True)
+        if not (watch and current.is_active):
+            break
+        shown = text
+        time.sleep(1 if current.state == "running" else 3)
+    if watch and current.state != "done":
+        raise typer.Exit(1)
+
+
+def cancel(out: options.Folder) -> None:
+    """Stop a run. Its finished work is kept."""
+    from dnopt.pipeline.following import cancel as cancel_run
+
+    ended = cancel_run(options.output(out))
+    print(f"{ended.study}: will stop when its current step ends" if ended.is_active else _describe(ended))
+
+
+def sweep(
+    study: options.Study,
+    vary: Annotated[list[str], typer.Option(metavar="KEY=A,B,...", help="A key and its values: design.size=4,13,40.")],
+    out: options.Out = None,
+    settings: options.Settings = None,
+    cluster: options.Cluster = None,
+    workers: options.Workers = None,
+    wait: options.Wait = None,
+    report: options.Report = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Run every combination of some settings, and gather the results in sweep.csv and sweep.zarr."""
+    from dnopt.pipeline.monitor import Monitor
+    from dnopt.pipeline.sweep import sweep as run_cases
+    from dnopt.study.clusters import find_target
+    from dnopt.study.overrides import parse_grid
+
+    document, output = options.document(study, settings), options.output(out, study)
+    target = find_target(cluster, document.folder, workers, wait)
+    cases = run_cases(document, parse_grid(vary), output, target, Monitor(not quiet), report)
+    for case in cases:
+        chosen = ", ".join(f"{key}={value}" for key, value in case.settings.items())
+        print(f"{case.name}  {chosen}: {case.error or format(case.figure('value'), '.6g')}")
+    print(f"Results are in {output.root}")
+    if failed := sum(case.result is None for case in cases):
+        raise RunError(f"{failed} of {len(cases)} cases failed; sweep.csv says why.")
+
+
+def _describe(status: "Status") -> str:
+    line = f"{status.study}: {status.state}" + (f", stage {status.stage}" if status.stage else "")
+    if status.progress and status.state == "running":
+        line += " ({step}: {done} of {total})".format(**status.progress)
+    return "\n".join(filter(None, [line, status.error, status.dashboard and f"Dashboard: {status.dashboard}"]))
