@@ -11,7 +11,7 @@ test: $(VENV)/.test
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
 
 test-slow: $(VENV)/.test
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest -n 2 -m slow
 
 check: $(VENV)/.check
 	$(BIN)/ruff check .

@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import Any, Literal
 
 from distributed import Client
+from distributed.deploy.spec import ProcessInterface
 
-from dnopt.cluster.embedded import dashboard_address, quiet_dask
+from dnopt.cluster.embedded import LOOPBACK, dashboard_address, quiet_dask
 from dnopt.errors import InputError, RunError, missing_extra
 
 QueueKind = Literal["slurm", "pbs", "sge", "lsf"]
@@ -46,13 +47,20 @@ class JobQueue:
     @contextlib.contextmanager
     def connect(self, processes: bool, scratch: Path | None) -> Iterator[Client]:
         self.require_usable()
+        if scratch is not None:
+            scratch.mkdir(parents=True, exist_ok=True)
+        kind, options = _cluster_class(self.kind), self.cluster_options(processes, scratch)
+        refusals: list[Exception] = []
         with quiet_dask():
             try:
                 with warnings.catch_warnings(action="ignore"):
-                    cluster = _cluster_class(self.kind)(n_workers=1, **self.cluster_options(processes, scratch))
-            except (RuntimeError, OSError) as error:
-                raise RunError(f"The {self.kind} queue did not take the workers' job: {_gist(error)}") from None
+                    cluster = kind(n_workers=1, job_cls=_noting_refusals(kind.job_cls, refusals), **options)
+            except (RuntimeError, ValueError) as error:
+                raise InputError(f"dask-jobqueue cannot use the profile: {error}") from None
             with cluster, Client(cluster, set_as_default=False) as client:
+                if refusals:
+                    reason = str(refusals[0]).rpartition("stderr:")[2].strip()
+                    raise RunError(f"The {self.kind} queue did not take the workers' job: {reason}")
                 # Slow to let go, since a stage's end is followed by the next stage and the queue may be long.
                 cluster.adapt(minimum_jobs=self.jobs[0], maximum_jobs=self.jobs[1], wait_count=60)
                 yield client
@@ -62,6 +70,7 @@ class JobQueue:
         lifetime = self.lifetime or 0.85 * self.worker.walltime
         stagger = min(0.05 * lifetime, (self.worker.walltime - lifetime) / 2)
         extra = ["--lifetime", f"{lifetime:.0f}s", "--lifetime-stagger", f"{stagger:.0f}s", "--no-dashboard"]
+        extra += ["--dashboard-address", f"{LOOPBACK}:0"]  # a worker serves HTTP even without a dashboard
         return {
             **self._job_options(self.worker, "dnopt-worker", scratch),
             "processes": self.processes or (self.worker.cores if processes else 1),
@@ -152,5 +161,14 @@ def _call(command: list[str], script: str = "") -> subprocess.CompletedProcess[s
         raise RunError(f"Cannot run {command[0]} ({error}). Use this profile on the cluster's login node.") from None
 
 
-def _gist(error: BaseException) -> str:
-    return str(error.__cause__ or error).rpartition("stderr:")[2].strip()
+def _noting_refusals(job_class: Any, refusals: list[Exception]) -> type:
+    """Jobs whose failed submission is noted. Raised, it would leave the cluster unable to close."""
+
+    async def start(job: Any) -> None:
+        try:
+            await job_class.start(job)
+        except (RuntimeError, OSError) as error:
+            refusals.append(error)
+            await ProcessInterface.start(job)
+
+    return type(job_class.__name__, (job_class,), {"start": start})
