@@ -1,0 +1,1 @@
+"""What a finished design is handed on as: reports and files for other programs."""

@@ -1,0 +1,178 @@
+"""A design as a file for maps, GPS receivers and seismological software."""
+
+from __future__ import annotations
+
+import html
+import json
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Any
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from dnopt.errors import InputError, suggestion
+
+if TYPE_CHECKING:
+    import pandas
+
+EXPORT_FORMATS = ("geojson", "kml", "gpx", "stationxml", "gtsrce")
+
+# XML 1.0 cannot hold these, even escaped.
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_NETWORK_AND_STATION = re.compile(r"([A-Za-z0-9]{1,8})\.([A-Za-z0-9_-]+)")
+_LABEL_LENGTH = 32
+
+
+@dataclass(frozen=True)
+class _Site:
+    name: str
+    east: float  # longitude and latitude if the design has them, else metres
+    north: float
+    z: float
+    status: str
+    columns: dict[str, Any]
+
+
+def export_design(design: pandas.DataFrame, format: str, title: str) -> bytes:
+    """The content of a file with the sites of `design`, which has the columns of design.csv."""
+    if format not in EXPORT_FORMATS:
+        raise InputError(f"'{format}' is not an export format. {suggestion(format, EXPORT_FORMATS)}")
+    geographic = {"longitude", "latitude"} <= set(design.columns)
+    if not geographic and format != "gtsrce":
+        raise InputError(
+            f"The {format} format needs longitude and latitude, and this design has only x and y. "
+            "Set `crs` or `origin` in the study and run it again, or export as gtsrce."
+        )
+    sites = _sites(design, geographic)
+    if format == "gtsrce":
+        return _gtsrce(sites, title, geographic)
+    writers: dict[str, Callable[[list[_Site], str], bytes]]
+    writers = {"geojson": _geojson, "kml": _kml, "gpx": _gpx, "stationxml": _stationxml}
+    return writers[format](sites, title)
+
+
+def _sites(design: pandas.DataFrame, geographic: bool) -> list[_Site]:
+    keys = ["longitude", "latitude", "z"] if geographic else ["x", "y", "z"]
+    rows = design.astype(object).where(design.notna() & ~design.isin([float("inf"), -float("inf")]), None)
+    sites = []
+    for number, row in enumerate(rows.to_dict("records"), 1):
+        if any(row.get(key) is None for key in keys):
+            raise InputError(f"Site {number} of the design lacks one of {', '.join(keys)}. Run the study again.")
+        east, north, z = (float(row[key]) for key in keys)
+        if geographic:
+            east = (round(east, 8) + 180) % 360 - 180
+        name = f"site-{number}" if row.get("name") in (None, "") else str(row["name"])
+        columns = {str(key): value for key, value in row.items()} | {"name": name}
+        sites.append(_Site(name, east, north, z, "existing" if row.get("existing") else "new", columns))
+    return sites
+
+
+def _geojson(sites: list[_Site], title: str) -> bytes:
+    features = [
+        {
+            "type": "Feature",
+            "properties": site.columns,
+            "geometry": {"type": "Point", "coordinates": [round(site.east, 8), round(site.north, 8), site.z]},
+        }
+        for site in sites
+    ]
+    text = json.dumps({"type": "FeatureCollection", "name": title, "features": features}, indent=1, default=str)
+    return f"{text}\n".encode()
+
+
+def _kml(sites: list[_Site], title: str) -> bytes:
+    root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
+    document = SubElement(root, "Document")
+    _add(document, "name", title)
+    for site in sites:
+        placemark = SubElement(document, "Placemark")
+        _add(placemark, "name", site.name)
+        # Viewers render a description as HTML. Having one also keeps them from tabulating the data unescaped.
+        _add(placemark, "description", html.escape(f"{site.name}: {site.status} site at z = {site.z:.1f} m"))
+        data = SubElement(placemark, "ExtendedData")
+        for key, value in site.columns.items():
+            if key not in ("name", "description") and value is not None:
+                text = str(value).lower() if isinstance(value, bool) else str(value)
+                _add(SubElement(data, "Data", name=_xml_text(key)), "value", text)
+        _add(SubElement(placemark, "Point"), "coordinates", f"{site.east:.8f},{site.north:.8f},{site.z:.3f}")
+    return _xml(root)
+
+
+def _gpx(sites: list[_Site], title: str) -> bytes:
+    root = Element("gpx", xmlns="http://www.topografix.com/GPX/1/1", version="1.1", creator="dnopt")
+    _add(SubElement(root, "metadata"), "name", title)
+    for site in sites:
+        point = SubElement(root, "wpt", lat=f"{site.north:.8f}", lon=f"{site.east:.8f}")
+        _add(point, "ele", f"{site.z:.3f}")
+        _add(point, "name", site.name)
+        _add(point, "type", site.status)
+    return _xml(root)
+
+
+def _stationxml(sites: list[_Site], title: str) -> bytes:
+    root = Element("FDSNStationXML", xmlns="http://www.fdsn.org/xml/station/1", schemaVersion="1.2")
+    _add(root, "Source", "dnopt")
+    _add(root, "Created", datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ"))
+    # XX is the code of a network that is not registered.
+    names = [site.name if _NETWORK_AND_STATION.fullmatch(site.name) else f"XX.{_code(site.name)}" for site in sites]
+    codes = [name.split(".") for name in _unique(names, [site.name for site in sites])]
+    networks = {}
+    for code in dict.fromkeys(network for network, _ in codes) or ["XX"]:
+        networks[code] = SubElement(root, "Network", code=code)
+        _add(networks[code], "Description", title)
+    for site, (network, code) in zip(sites, codes, strict=True):
+        station = SubElement(networks[network], "Station", code=code)
+        _add(station, "Description", f"{site.status} site")
+        _add(station, "Latitude", f"{min(site.north, 90 - 1e-8):.8f}")  # the schema excludes the pole
+        _add(station, "Longitude", f"{site.east:.8f}")
+        _add(station, "Elevation", f"{site.z:.3f}")
+        _add(SubElement(station, "Site"), "Name", site.name)
+    return _xml(root)
+
+
+def _gtsrce(sites: list[_Site], title: str, geographic: bool) -> bytes:
+    labels = _unique(
+        [".".join(map(_code, site.name.split(".")))[:_LABEL_LENGTH] for site in sites], [site.name for site in sites]
+    )
+    heading = re.sub(r"[^ -~]", " ", title)[:200]
+    lines = [f"# {heading}", f"#GTSRCE label type {'latitude longitude' if geographic else 'x y'} z_srce elev"]
+    for site, label in zip(sites, labels, strict=True):
+        if geographic:
+            position = f"LATLON {site.north:.8f} {site.east:.8f}"
+        else:
+            position = f"XYZ {site.east / 1000:.6f} {site.north / 1000:.6f}"
+        lines.append(f"GTSRCE {label} {position} 0.0 {site.z / 1000:.6f}")
+    return "".join(f"{line}\n" for line in lines).encode()
+
+
+def _code(name: str) -> str:
+    """A name that is safe as one word of a control file, and in the file names that programs make from it."""
+    return re.sub(r"[^A-Za-z0-9_-]", "_", name)[:_LABEL_LENGTH]
+
+
+def _unique(labels: list[str], names: list[str]) -> list[str]:
+    """Number the repeats. A label that is a site's true name stays with that site."""
+    reserved, used, result = set(labels), set(), list(labels)
+    for i in sorted(range(len(labels)), key=lambda i: labels[i] != names[i]):
+        number = 1
+        while result[i] in used or (number > 1 and result[i] in reserved):
+            number += 1
+            result[i] = f"{labels[i]}_{number}"
+        used.add(result[i])
+    return result
+
+
+def _xml_text(text: str) -> str:
+    return _NOT_XML.sub("\N{REPLACEMENT CHARACTER}", text)
+
+
+def _add(parent: Element, tag: str, text: str) -> None:
+    SubElement(parent, tag).text = _xml_text(text)
+
+
+def _xml(root: Element) -> bytes:
+    indent(root)
+    # A parser would turn a bare carriage return into a line feed.
+    text = tostring(root, encoding="unicode").replace("\r", "&#13;")
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{text}\n'.encode()
