@@ -5,7 +5,7 @@ import re
 import tempfile
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
 from typing import Any
 from xml.etree import ElementTree
@@ -29,6 +29,7 @@ class Layer:
     shapes: list[Any]  # shapely geometries, or None
     attributes: list[dict[str, Any]]
     crs: str | None
+    notes: tuple[str, ...] = ()
 
 
 def read_layers(path: Path) -> list[Layer]:
@@ -76,11 +77,15 @@ def _shapefile(path: Path, name: str, sizes: Mapping[str, int], read: Callable[[
 
 
 def _text(path: Path, raw: bytes) -> list[Layer]:
-    text = as_text(raw)
+    guessed: list[str] = []
+    text = as_text(raw, guessed)
+    notes = tuple(
+        f"{path.name} is not UTF-8 and was read as {name}; if names look wrong, save it as UTF-8." for name in guessed
+    )
     if text.startswith("{"):
-        return [_geojson(path, text)]
+        return [replace(_geojson(path, text), notes=notes)]
     if text.startswith("<"):
-        return _through_gdal(path, {".kml": _flat_kml(path, text)})
+        return [replace(layer, notes=notes) for layer in _through_gdal(path, {".kml": _flat_kml(path, text)})]
     raise InputError(f"{path}: this is not a known kind of vector file. {REMEDY}")
 
 

@@ -37,8 +37,8 @@ def check_size(path: Path, size: int) -> None:
         raise InputError(f"{path}: {size / 2**20:.0f} MiB is over the limit of 512 MiB. Clip it to the study's area.")
 
 
-def as_text(raw: bytes) -> str:
-    """Text in any usual encoding, with plain line ends and no padding."""
+def as_text(raw: bytes, guessed: list[str] | None = None) -> str:
+    """Text in any usual encoding, with plain line ends and no padding. A guessed encoding is added to `guessed`."""
     if raw.startswith((b"\xff\xfe\0\0", b"\0\0\xfe\xff")):
         text = raw.decode("utf-32", "replace")
     elif raw.startswith((b"\xff\xfe", b"\xfe\xff")):
@@ -51,6 +51,8 @@ def as_text(raw: bytes) -> str:
         except UnicodeError:
             declared = re.match(rb"\s*<\?xml[^>]*encoding=.(?!(?i:utf))([\w-]+)", raw)
             text = raw.decode(declared[1].decode() if declared else "cp1252", "replace")
+            if not declared and guessed is not None:
+                guessed.append("Windows-1252")
     return re.sub(r"\r+\n?", "\n", text).replace("\xa0", " ").strip("\ufeff\x1a\0 \t\n")
 
 

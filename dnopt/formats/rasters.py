@@ -132,8 +132,8 @@ def _axes(path: Path, grid: Grid, bounds: Bounds | None, degrees: bool) -> tuple
         east += 360 if degrees and east < west else 0
         if not (west < east and south < north and np.isfinite(bounds).all()):
             raise InputError(f"{path}: `bounds` encloses no area. Give [west, south, east, north].")
-        x = np.linspace(west, east, 2 * grid.shape[1] + 1)[1::2]
-        y = np.linspace(south, north, 2 * grid.shape[0] + 1)[1::2]
+        x = np.linspace(west, east, 2 * grid.shape[1] + 1, dtype=np.float64)[1::2]
+        y = np.linspace(south, north, 2 * grid.shape[0] + 1, dtype=np.float64)[1::2]
         old_x, old_y = grid.axes or (x, y[::-1])
         return x if old_x[1] > old_x[0] else x[::-1], y if old_y[1] > old_y[0] else y[::-1]
     if grid.axes is None:
@@ -142,7 +142,7 @@ def _axes(path: Path, grid: Grid, bounds: Bounds | None, degrees: bool) -> tuple
             'and `crs` to their system, such as "EPSG:4326" for degrees.'
         )
     x, y = grid.axes
-    x = np.unwrap(x, period=360) if degrees else x
+    x = np.unwrap(x, period=360).astype(float) if degrees else x
     if not all(np.isfinite(axis).all() and abs(np.sign(np.diff(axis)).sum()) == len(axis) - 1 for axis in (x, y)):
         raise InputError(f"{path}: the coordinates do not rise or fall steadily. Sort the grid, or set `bounds`.")
     return x, y

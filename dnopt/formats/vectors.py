@@ -139,6 +139,7 @@ def _features(path: Path, crs: str | None) -> tuple[list[_Feature], bool, list[s
     features: list[_Feature] = []
     with reading(path, REMEDY):
         for layer in read_layers(path):
+            notes += layer.notes
             pairs = zip(_placed(path, layer, crs, notes), layer.attributes, strict=True)
             features += [_Feature(number, *pair) for number, pair in enumerate(pairs, len(features) + 1)]
     filled = [feature for feature in features if feature.shape is not None and not feature.shape.is_empty]

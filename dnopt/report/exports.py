@@ -136,7 +136,7 @@ def _gtsrce(sites: list[_Site], title: str, geographic: bool) -> bytes:
         [".".join(map(_code, site.name.split(".")))[:_LABEL_LENGTH] for site in sites], [site.name for site in sites]
     )
     heading = re.sub(r"[^ -~]", " ", title)[:200]
-    lines = [f"# {heading}", f"#GTSRCE label type {'latitude longitude' if geographic else 'x y'} z_srce elev"]
+    lines = [f"# {heading}", f"#GTSRCE label type {'lat lon' if geographic else 'x y'} z_srce elev"]
     for site, label in zip(sites, labels, strict=True):
         if geographic:
             position = f"LATLON {site.north:.8f} {site.east:.8f}"

@@ -102,3 +102,9 @@ def test_real_areas(shared_data):
     areas = read_areas(shared_data / "field/vectors/lux.shp")
     assert (areas.count, areas.names[0]) == (12, "Clervaux")
     assert shapely.total_bounds(areas.geometries) == pytest.approx([5.7441, 49.4478, 6.5283, 50.1816], abs=1e-4)
+
+
+def test_guessed_encoding_is_reported(file):
+    areas = read_areas(file(geojson([1, 2], "Point", name="Pe_a").replace("_", "ñ").encode("cp1252")))
+    assert areas.names == ["Peña"]
+    assert "Windows-1252" in areas.notes[0]
