@@ -141,7 +141,7 @@ def _axes(path: Path, grid: Grid, bounds: Bounds | None, degrees: bool) -> tuple
             f"{path}: the raster is not georeferenced. Set `bounds` to its outer edges [west, south, east, north], "
             'and `crs` to their system, such as "EPSG:4326" for degrees.'
         )
-    x, y = grid.axes
+    x, y = (np.asarray(axis, dtype=np.float64) for axis in grid.axes)
     x = np.asarray(np.unwrap(x, period=360), dtype=np.float64) if degrees else x
     if not all(np.isfinite(axis).all() and abs(np.sign(np.diff(axis)).sum()) == len(axis) - 1 for axis in (x, y)):
         raise InputError(f"{path}: the coordinates do not rise or fall steadily. Sort the grid, or set `bounds`.")
