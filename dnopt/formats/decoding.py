@@ -15,12 +15,16 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
+MAX_TABLE_BYTES = 2 * 2**30
+MAX_XML_BYTES = 512 * 2**20
+_DECLARATION = re.compile(r"\A(\s*)<\?xml[^>\n]*>")
+_ENCODING = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)")
 _REMEDY = "Save the table as CSV or .xlsx."
 
 
 def read_content(path: Path) -> tuple[bytes, list[str]]:
     """The text of a file or workbook, and notes on what had to be assumed."""
-    raw = _read_bytes(path)
+    raw = _read_bytes(path, MAX_TABLE_BYTES)
     content, notes = sheet_as_text(path, raw) if raw.startswith(b"PK\x03\x04") else _as_utf8(path, raw)
     if b"\r" in content:
         content = re.sub(rb"\r+\n", b"\n", content) if b"\r\r\n" in content else content.replace(b"\r\n", b"\n")
@@ -35,11 +39,45 @@ def read_content(path: Path) -> tuple[bytes, list[str]]:
     return content + b"\n", notes
 
 
-def _read_bytes(path: Path) -> bytes:
-    if path.is_dir():
-        raise InputError(f"{path}: this is a directory. Name a file in it.")
+def read_head(path: Path) -> bytes:
+    """The first bytes of a file, which tell its kind."""
+    return _read_bytes(path, None)
+
+
+def is_xml(head: bytes) -> bool:
+    return head.decode(_wide_encoding(head) or "utf-8", "ignore").lstrip("\ufeff \t\r\n").startswith("<")
+
+
+def read_xml(path: Path) -> bytes:
+    """An XML file as UTF-8, without the declaration, which editors leave wrong when they change the encoding."""
+    raw = _read_bytes(path, MAX_XML_BYTES)
+    declared = [match[1].decode()] if (match := _ENCODING.match(raw)) else []
+    wide = _wide_encoding(raw)
+    for encoding in [wide] if wide else ["utf-8", *declared, "cp1252"]:
+        try:
+            text = raw.decode(encoding).lstrip("\ufeff").rstrip("\x1a\r\n ")
+            if "<" in text[:4096]:
+                return _DECLARATION.sub(r"\1", text).encode()
+        except (UnicodeError, LookupError):
+            continue
+    raise InputError(f"{path}: this is XML in an unknown encoding. Save it as UTF-8.")
+
+
+def _read_bytes(path: Path, limit: int | None) -> bytes:
+    """The whole file if it is within `limit`; without a limit, only its head."""
     try:
-        return path.read_bytes()
+        if path.is_dir():
+            raise InputError(f"{path}: this is a directory. Name a file in it.")
+        size = path.stat().st_size
+        if not path.is_file():
+            raise InputError(f"{path}: this is a pipe or a device. Save its content to a file, and name that.")
+        if limit is not None and size > limit:
+            raise InputError(
+                f"{path}: the file has {size / 2**20:,.0f} MiB, over the limit of {limit // 2**20:,} MiB for its kind. "
+                "Keep only the region, period and level of detail that the study needs."
+            )
+        with path.open("rb") as file:
+            return file.read(4096 if limit is None else -1)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the path; it is relative to the study file.") from None
     except OSError as error:

@@ -21,7 +21,15 @@ ALIASES = {
         "sensor receiver id eventid",
         "network": "network networkcode net",
         "magnitude": "magnitude mag mw ml m",
-        "time": "time origintime timestring datetime origindate date",
+        "time": "time origintime timestring datetime origindate date timeutc datetimeutc utc",
+        "type": "eventtype type evtype etype",
+        "start": "starttime startdate start ondate ontime opened installed",
+        "end": "endtime enddate end offdate offtime closed removed",
+        "instrument": "instrument instrumenttype",
+        "vp": "vp pvelocity pvel velp velocityp pwavevelocity pwave pspeed vpv velocity vel",
+        "vs": "vs svelocity svel vels velocitys swavevelocity swave sspeed vsv",
+        "top": "top topdepth depthtop layertop toplayer topoflayer depthtotop ztop",
+        "thickness": "thickness thick layerthickness",
     }.items()
 }
 COORDINATES = ("x", "y", "z", "longitude", "latitude", "elevation", "depth")
@@ -34,6 +42,7 @@ _DATUM = re.compile(
 )
 _DOWNWARD = re.compile(r"(?<![a-z])(down|downwards?|below|b\.?s\.?l|depth)(?![a-z])")
 _SUFFIX = re.compile(r"(.+?)[\s_/,.-]+(?:in[\s_]+)?([^\s_,]+)")
+_SPEED_UNIT = re.compile(r"(?<=[_ ])(k?m)_(?:per_)?s(?:ec)?$")
 _OWNER = re.compile(r"^(station|sta|site|event|origin|hypocent(re|er)|hypo)")
 _NORTH_OR_EAST = re.compile(r"((°|deg|degrees?)[ _]?)?(n|e|north|east)")
 
@@ -63,6 +72,7 @@ def canonical(name: str) -> str:
 def parse_header(label: str) -> Column:
     """Split a header such as `Depth/km`, `x (m)` or `Longitude (WGS84)` into its name and its unit."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", label.replace("º", "°"))).lower().strip()
+    text = _SPEED_UNIT.sub(r"\1/s", text)
     unit = " ".join(filter(None, map(stated_unit, _BRACKETS.findall(text))))
     name = _BRACKETS.sub(" ", text).strip()
     if squeeze(name) not in _ROLES:

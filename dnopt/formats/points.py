@@ -3,17 +3,22 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dnopt.arrays import FloatArray, IntArray
 from dnopt.errors import InputError
-from dnopt.formats import screening
+from dnopt.formats import epochs, screening
 from dnopt.formats.coordinates import horizontal_positions, vertical_positions
+from dnopt.formats.decoding import is_xml, read_content, read_head
+from dnopt.formats.seismic_xml import xml_cells
 from dnopt.formats.spreadsheet import unguard_text
-from dnopt.formats.tables import ColumnNames, Table, read_table
+from dnopt.formats.station_lists import station_cells
+from dnopt.formats.tables import ColumnNames, Table, parse_table, table_of
 
 Role = Literal["stations", "candidates", "events"]
 
@@ -45,14 +50,44 @@ def read_points(
     units: Mapping[str, str] | None = None,
     default_z: float | None = None,
     prefer_geographic: bool = False,
+    active: datetime | None = None,
 ) -> Points:
-    """Read the points of a file. `default_z`, in metres up, serves where the file gives no vertical position."""
-    points = _from_table(read_table(path, columns=columns, units=units), role, default_z, prefer_geographic)
-    # What follows holds for any kind of file.
+    """Read the points of a file. `default_z`, in metres up, serves where the file gives no vertical position.
+
+    `active` keeps the stations that were open at that time, as they stood then.
+    """
+    points = _from_table(_table(Path(path), role, columns, units), role, default_z, prefer_geographic)
+    if active is not None:
+        points = open_at(points, active)
     points = _without_blanks(_with_default_z(points, default_z))
-    if role == "stations":
+    if role == "stations" or (role == "candidates" and epochs.is_inventory(points.table)):
         points = _merged(points)
     return replace(points, notes=points.notes + _oddities(points, role))
+
+
+def take_points(points: Points, rows: ArrayLike) -> Points:
+    """The points picked by indices or by a mask."""
+    picks = np.arange(len(points))[np.asarray(rows)] if np.size(rows) else np.arange(0)
+    names = None if points.names is None else [points.names[row] for row in picks]
+    table = points.table.take(picks)
+    return replace(points, horizontal=points.horizontal[picks], z=points.z[picks], names=names, table=table)
+
+
+def open_at(points: Points, time: datetime) -> Points:
+    """The rows whose epoch holds `time`."""
+    keep, note = epochs.open_rows(points.table, time)
+    return replace(take_points(points, keep), notes=[*points.notes, note])
+
+
+def _table(path: Path, role: Role, columns: ColumnNames | None, units: Mapping[str, str] | None) -> Table:
+    if is_xml(read_head(path)):
+        return table_of(path, xml_cells(path, events=role == "events"), columns=columns, units=units)
+    content, notes = read_content(path)
+    listed = columns is not None and not isinstance(columns, Mapping)
+    if not listed and (cells := station_cells(path, content)):
+        cells.notes.extend(notes)
+        return table_of(path, cells, columns=columns, units=units)
+    return parse_table(path, content, notes, columns=columns, units=units)
 
 
 def _from_table(table: Table, role: Role, default_z: float | None, prefer_geographic: bool) -> Points:
@@ -104,15 +139,33 @@ def _without_blanks(points: Points) -> Points:
         for what, rows in (("horizontal", unplaced), ("vertical", blank & ~unplaced))
         if rows.any()
     ]
-    return replace(_take(points, np.flatnonzero(~blank)), dropped=int(blank.sum()), notes=points.notes + notes)
+    return replace(take_points(points, np.flatnonzero(~blank)), dropped=int(blank.sum()), notes=points.notes + notes)
+
+
+def _one_row_each(points: Points) -> tuple[Points, str]:
+    """A row for each station, and a word on which one it is."""
+    spans = epochs.known_spans(points.table)
+    order = np.arange(len(points)) if spans is None else epochs.latest_first(spans)
+    if spans is None or points.names is None or not epochs.is_inventory(points.table):
+        ranked = take_points(points, order)
+        places = screening.in_metres(ranked.horizontal, ranked.geographic)
+        rows = np.sort(order[screening.distinct_stations(ranked.names, places, ranked.z)])
+        return take_points(points, rows), "first row" if spans is None else "latest epoch"
+    rows, mixed = epochs.latest_rows(points.table, points.names, spans)
+    merged = take_points(points, rows)
+    if mixed.any():
+        surface = merged.z + np.nan_to_num(merged.table.numbers("depth", "length"))
+        note = _note(merged, np.flatnonzero(mixed), "with sensors at several depths put at the station's elevation")
+        merged = replace(merged, z=np.where(mixed, surface, merged.z), notes=[*merged.notes, note])
+    return merged, "latest epoch"
 
 
 def _merged(points: Points) -> Points:
-    places = screening.in_metres(points.horizontal, points.geographic)
-    merged = _take(points, screening.distinct_stations(points.names, places, points.z))
-    file, notes = points.table.path.name, list(points.notes)
+    merged, kept = _one_row_each(points)
+    file, notes = points.table.path.name, list(merged.notes)
     if len(merged) < len(points):
-        notes.append(f"{file}: merged {len(points)} rows into {len(merged)} station(s), keeping the first row of each.")
+        notes.append(f"{file}: merged {len(points)} rows into {len(merged)} station(s), keeping the {kept} of each.")
+    notes += epochs.closure_notes(merged.table)
     if merged.names is None:
         return replace(merged, notes=notes)
     given = [name or f"line-{merged.table.line(row)}" for row, name in enumerate(merged.names)]
@@ -139,12 +192,6 @@ def _oddities(points: Points, role: Role) -> list[str]:
             'If the vertical column is a depth, say so with columns = { depth = "..." }.'
         )
     return notes
-
-
-def _take(points: Points, rows: IntArray) -> Points:
-    names = None if points.names is None else [points.names[row] for row in rows]
-    table = points.table.take(rows)
-    return replace(points, horizontal=points.horizontal[rows], z=points.z[rows], names=names, table=table)
 
 
 def _note(points: Points, rows: IntArray, what: str) -> str:

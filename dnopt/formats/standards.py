@@ -14,6 +14,7 @@ _STANDARDS: dict[str, tuple[str, dict[str, str]]] = {
         "network station location channel latitude longitude elevation depth azimuth dip",
         {"elevation": "m", "depth": "m"},
     ),
+    "FDSN event": ("eventid time latitude longitude depth author catalog contributor", {"depth": "km"}),
     "NonLinLoc": ("gtsrce label type lat lon zsrce elev", {"zsrce": "km", "elev": "km"}),
 }
 

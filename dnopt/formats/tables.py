@@ -13,6 +13,7 @@ from dnopt.arrays import FloatArray, IntArray
 from dnopt.errors import InputError, suggestion
 from dnopt.formats import numerals
 from dnopt.formats.body import Body
+from dnopt.formats.cells import Cells
 from dnopt.formats.decoding import read_content
 from dnopt.formats.headers import ALIASES, Column, canonical, parse_header, squeeze
 from dnopt.formats.layout import Layout, decimal_mark, find_layout
@@ -29,7 +30,7 @@ class Table:
     path: Path
     _columns: list[Column]
     _roles: dict[str, int]  # those that the user assigned
-    _body: Body
+    _body: Body | Cells
     _rows: IntArray
 
     def __len__(self) -> int:
@@ -149,7 +150,13 @@ def read_table(
     overrides the file's.
     """
     path = Path(path)
-    content, notes = read_content(path)
+    return parse_table(path, *read_content(path), columns=columns, units=units)
+
+
+def parse_table(
+    path: Path, content: bytes, notes: list[str], *, columns: ColumnNames | None, units: Mapping[str, str] | None
+) -> Table:
+    """The table in the content of a file, as `read_content` gives it."""
     names = None if columns is None or isinstance(columns, Mapping) else list(columns)
     layout = find_layout(content, len(names) if names else None)
     if layout is None:
@@ -157,7 +164,19 @@ def read_table(
     found = _columns(path, layout, names)
     body = Body(path, content, layout, len(found), decimal_mark(layout, found))
     body.notes.extend(notes)
-    table = Table(path, found, {}, body, body.filled_rows())
+    return _as_told(Table(path, found, {}, body, body.filled_rows()), columns, units)
+
+
+def table_of(path: Path, cells: Cells, *, columns: ColumnNames | None, units: Mapping[str, str] | None) -> Table:
+    """The table of records that were taken from a file of another format."""
+    if columns and not isinstance(columns, Mapping):
+        raise InputError(f"{path}: this format names its own fields. Remove `columns`.")
+    found = [parse_header(header) for header in cells.headers]
+    return _as_told(Table(path, found, {}, cells, np.arange(len(cells.rows))), columns, units)
+
+
+def _as_told(table: Table, columns: ColumnNames | None, units: Mapping[str, str] | None) -> Table:
+    found = table._columns
     if isinstance(columns, Mapping):
         roles = {canonical(role): table._header_index(header) for role, header in columns.items()}
         table = replace(table, _roles=roles)

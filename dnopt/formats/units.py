@@ -7,7 +7,8 @@ import re
 from dnopt.errors import InputError
 
 _SCALES: dict[str, dict[str, float]] = {
-    "length": {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048, "ftUS": 1200 / 3937, "mi": 1609.344},
+    "length": {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
+    | {"ft": 0.3048, "ftUS": 1200 / 3937, "mi": 1609.344},
     "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0, "yr": 31557600.0},
     "velocity": {"m/s": 1.0, "km/s": 1e3, "ft/s": 0.3048},
     "angle": {"deg": 1.0, "rad": 180 / math.pi},
@@ -17,6 +18,8 @@ _SCALES: dict[str, dict[str, float]] = {
 _SPELLINGS = {
     "m": "metre metres meter meters masl mamsl",
     "km": "kilometre kilometres kilometer kilometers",
+    "um": "µm μm micron microns micrometre micrometres micrometer micrometers",
+    "nm": "nanometre nanometres nanometer nanometers",
     "ft": "foot feet",
     "ftUS": "usft us-ft",
     "mi": "mile miles",
@@ -27,8 +30,8 @@ _SPELLINGS = {
     "h": "hr hour hours",
     "d": "day days",
     "yr": "year years",
-    "m/s": "m/sec",
-    "km/s": "km/sec",
+    "m/s": "m/sec m.s-1 ms-1 ms^-1 m.s^-1 ms**-1 mps meters/second metres/second",
+    "km/s": "km/sec km.s-1 kms-1 kms^-1 km.s^-1 kms**-1 kmps kms kilometers/second kilometres/second",
     "deg": "° º degree degrees dd",
     "rad": "radian radians",
 }

@@ -108,6 +108,6 @@ def test_headerless_station_list(shared_data):
 
 
 def test_evident_errors_are_pointed_out(shared_data):
-    far, high = read_points(shared_data / "field/stations/texnet_stations_2025.csv", "stations").notes
+    _, far, high = read_points(shared_data / "field/stations/texnet_stations_2025.csv", "stations").notes
     assert "TX.MB31" in far
     assert "4O.WB13" in high

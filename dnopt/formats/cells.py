@@ -1,0 +1,27 @@
+"""Records from a format that is no table, held so that they can serve as the body of one."""
+
+from dataclasses import dataclass, field
+
+from dnopt.arrays import FloatArray, IntArray
+
+
+@dataclass(frozen=True)
+class Cells:
+    headers: list[str]
+    rows: list[list[str]] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    mark: str = "."
+
+    def add(self, line: int, *values: object) -> None:
+        self.rows.append(["" if value is None else str(value).strip() for value in values])
+        self.lines.append(line)
+
+    def plain_numbers(self, column: int) -> FloatArray | None:
+        return None  # the table then parses and checks the text
+
+    def texts(self, column: int, rows: IntArray) -> list[str]:
+        return [self.rows[row][column] for row in rows]
+
+    def line(self, row: int) -> int:
+        return self.lines[row]

@@ -1,0 +1,102 @@
+"""Filters on points: by time, magnitude, type and region."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+
+from dnopt.arrays import BoolArray, FloatArray
+from dnopt.errors import InputError
+from dnopt.formats.dates import origin_times, seconds_of
+from dnopt.formats.headers import squeeze
+from dnopt.formats.numerals import BLANKS
+from dnopt.formats.points import Points, take_points
+
+# The codes of ANSS and ISC catalogues.
+_TYPE_CODES = {"eq": "earthquake", "ke": "earthquake", "qb": "quarryblast", "ex": "explosion"}
+_UNTYPED = BLANKS | {"not reported"}
+
+
+def select_points(
+    points: Points,
+    *,
+    start: datetime | None = None,
+    end: datetime | None = None,
+    magnitude: tuple[float, float] | None = None,
+    types: Sequence[str] | None = None,
+    longitude: tuple[float, float] | None = None,
+    latitude: tuple[float, float] | None = None,
+) -> Points:
+    """The points that pass every filter. Ranges include their ends, except for `end`; `longitude` runs eastward."""
+    if (longitude or latitude) and not points.geographic:
+        raise InputError(f"{points.table.path}: positions are x and y. Remove the keys `longitude` and `latitude`.")
+    if start or end:
+        times = origin_times(points.table)
+        keep = (times >= (seconds_of(start) if start else -np.inf)) & (times < (seconds_of(end) if end else np.inf))
+        known = np.sort(times[~np.isnan(times)])
+        span = " to ".join(str(np.datetime64(int(time), "s")) for time in (*known[:1], *known[-1:]))
+        points = _kept(points, keep, np.isnan(times), "`start` and `end`", span)
+    if magnitude:
+        _require(points, "magnitude", "magnitude")
+        points = _within(points, points.table.numbers("magnitude", "number"), magnitude, "magnitude")
+    if latitude:
+        points = _within(points, points.horizontal[:, 1], latitude, "latitude")
+    if longitude:
+        (west, east), values = longitude, points.horizontal[:, 0]
+        keep = (values - west) % 360 <= (360 if east - west >= 360 else (east - west) % 360) + 1e-9
+        points = _kept(points, keep, np.isnan(values), "`longitude`", _span(values))
+    return _of_types(points, types) if types is not None else replace(points, notes=points.notes + _type_notes(points))
+
+
+def _within(points: Points, values: FloatArray, limits: tuple[float, float], key: str) -> Points:
+    return _kept(points, (limits[0] <= values) & (values <= limits[1]), np.isnan(values), f"`{key}`", _span(values))
+
+
+def _of_types(points: Points, types: Sequence[str]) -> Points:
+    _require(points, "type", "types")
+    texts, wanted = points.table.texts("type"), set(map(_type, types))
+    keep = np.array([_type(text) in wanted for text in texts])
+    blank = np.array([text in _UNTYPED for text in texts]) & ~keep
+    return _kept(points, keep, blank, "`types`", ", ".join(sorted(set(texts) - BLANKS)[:10]))
+
+
+def _type_notes(points: Points) -> list[str]:
+    table = points.table
+    try:
+        # In a list of stations, a type is that of the instrument.
+        texts = table.texts("type") if table.has("magnitude") or table.has("time") else []
+    except InputError:
+        return []
+    others = Counter(text for text in texts if text not in _UNTYPED and _type(text) != "earthquake")
+    listed = ", ".join(f"{count} {text}" for text, count in others.most_common(5))
+    note = f"{table.path.name}: {others.total()} event(s) are not typed as earthquakes ({listed}); `types` selects."
+    return [note] if others else []
+
+
+def _type(text: str) -> str:
+    return _TYPE_CODES.get(squeeze(text), squeeze(text))
+
+
+def _require(points: Points, role: str, key: str) -> None:
+    if not points.table.has(role):
+        raise InputError(
+            f"{points.table.path}: `{key}` needs a {role} column, but there are only {', '.join(points.table.names)}. "
+            f'Name it with columns = {{ {role} = "..." }}, or remove the key.'
+        )
+
+
+def _span(values: FloatArray) -> str:
+    return "" if np.isnan(values).all() else f"{np.nanmin(values):g} to {np.nanmax(values):g}"
+
+
+def _kept(points: Points, keep: BoolArray, blank: BoolArray, keys: str, present: str) -> Points:
+    if not keep.any():
+        raise InputError(
+            f"{points.table.path}: none of {len(points)} rows is left by {keys}; "
+            f"they have {present or 'no such values'}. Widen the filter, or remove it."
+        )
+    remark = f"; {blank.sum()} of those left out lack the value" if blank.any() else ""
+    note = f"{points.table.path.name}: kept {keep.sum()} of {len(points)} rows by {keys}{remark}."
+    return replace(take_points(points, keep), notes=[*points.notes, note])

@@ -1,0 +1,104 @@
+"""1-D velocity models in tables of depth, Vp and Vs."""
+
+import numpy as np
+
+from dnopt.arrays import FloatArray
+from dnopt.errors import InputError
+from dnopt.formats.tables import Table
+from dnopt.formats.units import unit_scale, unit_symbol
+from dnopt.formats.velocity_models import Layered, Profile, check_depths, check_speeds, depth_unit, speed_unit, steps
+
+_VERTICAL = ("top", "depth", "elevation", "z", "thickness")
+
+
+def table_model(table: Table, interpolation: str | None) -> Layered:
+    file, notes = table.path.name, table.notes
+    vertical = _vertical_column(table)
+    p, in_km = _speeds(table, "vp", notes)
+    s = _shear(table, p, notes)
+    depth = _depths(table, vertical, p, in_km, notes)
+    order = np.arange(len(table))[:: -1 if depth[0] > depth[-1] else 1]
+    depth, p, s = depth[order], p[order], None if s is None else s[order]
+
+    def where(index: int) -> str:
+        return f"{table.path}, line {table.line(int(order[index]))}"
+
+    check_depths(depth, where)
+    check_speeds(p, s, where)
+    if interpolation is None and vertical in ("top", "thickness"):
+        interpolation = "layers"
+    elif interpolation is None and len(table) > 1:
+        notes.append(f'{file}: speeds vary linearly between rows. If rows are tops, set interpolation = "layers".')
+    profile = steps if interpolation == "layers" else Profile
+    return Layered(profile(depth, p), None if s is None else profile(depth, s), len(table), notes)
+
+
+def _vertical_column(table: Table) -> str:
+    if all(map(table.has, ("x", "y"))) or all(map(table.has, ("longitude", "latitude"))):
+        name = "x" if table.has("x") else "longitude"
+        if len(set(table.texts(name))) > 1:
+            raise InputError(f"{table.path}: a table holds one profile, not a 3-D model. Save the grid as netCDF.")
+    present = sorted(filter(table.has, _VERTICAL), key=lambda name: not table.assigned(name))
+    if not present or not table.has("vp"):
+        raise InputError(
+            f"{table.path}: needs columns of depth and P speed, but has {', '.join(table.names)}. "
+            'Say which they are, as in columns = { depth = "...", vp = "...", vs = "..." }.'
+        )
+    return present[0]
+
+
+def _filled(table: Table, name: str, values: FloatArray) -> FloatArray:
+    if not len(table):
+        raise InputError(f"{table.path}: there are no rows. Add at least one.")
+    if (blank := np.flatnonzero(np.isnan(values))).size:
+        label = table.column(name).label
+        raise InputError(
+            f"{table.path}, line {table.line(blank[0])}: '{label}' is blank. Fill it in or remove the row."
+        )
+    return values
+
+
+def _speeds(table: Table, name: str, notes: list[str]) -> tuple[FloatArray, bool]:
+    """Speeds in m/s, and whether the file has them in km/s."""
+    values, column = _filled(table, name, table.numbers(name, "velocity")), table.column(name)
+    if column.unit:
+        return values, unit_symbol(column.unit) == "km/s"
+    unit = speed_unit(values)
+    notes.append(f"{table.path.name}: '{column.label}' has no unit and was read as {unit}.")
+    return values * unit_scale(unit, "velocity"), unit == "km/s"
+
+
+def _shear(table: Table, p: FloatArray, notes: list[str]) -> FloatArray | None:
+    if table.has("vs") and np.nan_to_num(table.numbers("vs", "velocity")).any():
+        return _speeds(table, "vs", notes)[0]
+    if table.has("vpvs"):
+        return p / np.maximum(_filled(table, "vpvs", table.numbers("vpvs", "number")), 1e-9)
+    return None
+
+
+def _depths(table: Table, name: str, p: FloatArray, speeds_in_km: bool, notes: list[str]) -> FloatArray:
+    file, column, values = table.path.name, table.column(name), table.numbers(name, "length")
+    if name == "thickness":  # the last is that of the half-space
+        values = np.append(0.0, np.cumsum(_filled(table, name, values[:-1])))
+        notes.append(f"{file}: thicknesses are counted down from sea level.")
+    _filled(table, name, values)
+    if name == "z" and not column.downward:
+        upward = values[p.argmax()] < values[p.argmin()] or (np.ptp(p) == 0 and values.sum() < 0)
+        notes.append(f"{file}: '{column.label}' was read as {'an elevation' if upward else 'a depth'}.")
+        values = 0.0 - values if upward else values
+    elif name == "elevation" and not column.downward:
+        values = 0.0 - values
+    elif values.max() <= 0 and values[p.argmax()] < values[p.argmin()]:
+        raise InputError(
+            f"{table.path}: '{column.label}' is negative where speeds are highest, so it seems to point up. "
+            f'If so, set columns = {{ elevation = "{column.label}" }}; otherwise add a row below sea level.'
+        )
+    if column.unit:
+        return values
+    if (unit := depth_unit(values, float(p.max()), speeds_in_km)) is None:
+        raise InputError(
+            f"{table.path}: column '{column.label}' has no unit, and its values ({values.min():g} to {values.max():g}) "
+            f'fit both m and km. Set units = {{ {name} = "km" }} or units = {{ {name} = "m" }}.'
+        )
+    notes.append(f"{file}: '{column.label}' has no unit and was read as {unit}; `units` overrides that.")
+    return values * unit_scale(unit, "length")

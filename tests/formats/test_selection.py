@@ -1,0 +1,67 @@
+from datetime import UTC, datetime
+
+import pytest
+
+from dnopt.errors import InputError
+from dnopt.formats.dates import origin_times
+from dnopt.formats.points import read_points
+from dnopt.formats.selection import select_points
+from dnopt.formats.tables import read_table
+
+CATALOGUE = """id,time,lon,lat,depth_km,mag,type
+a,2020-01-01,179.5,-17,5,2,earthquake
+b,2020-02-01,-179.5,-18,5,,eq
+c,2020-03-01,178,-19,5,3,Quarry Blast
+"""
+FEBRUARY = datetime(2020, 2, 1, tzinfo=UTC)
+
+
+@pytest.mark.parametrize(
+    ("keys", "names", "note"),
+    [
+        ({}, "abc", "1 Quarry Blast"),
+        ({"start": FEBRUARY}, "bc", "kept 2 of 3"),
+        ({"end": FEBRUARY}, "a", "kept 1 of 3"),
+        ({"magnitude": (2, 3)}, "ac", "1 of those left out lack"),
+        ({"types": ["earthquake"]}, "ab", "`types`"),
+        ({"longitude": (179, -179)}, "ab", "`longitude`"),
+        ({"longitude": (-180, 180), "latitude": (-19, -18)}, "bc", "`latitude`"),
+    ],
+)
+def test_filters(file, keys, names, note):
+    points = select_points(read_points(file(CATALOGUE), "events"), **keys)
+    assert points.names == points.table.texts("name") == list(names)
+    assert note in " ".join(points.notes)
+
+
+def test_an_empty_selection_says_what_there_is(file):
+    with pytest.raises(InputError, match="they have 2 to 3"):
+        select_points(read_points(file(CATALOGUE), "events"), magnitude=(5, 9))
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("time", "2020-02-13T14:30:00+01:00"),
+        ("time", "13/02/2020 13:30"),
+        ("time", "2/13/2020 1:30:00 PM"),
+        ("time", "13 Feb 2020 13:30"),
+        ("time", "2020-044T13:29:60.00"),
+        ("Origin Date,Origin Time", "2020/02/13,13:30:00"),
+        ("year,month,day,hour,minute", "2020,2,13,13,30"),
+    ],
+)
+def test_spellings_of_a_time(file, header, cells):
+    times = origin_times(read_table(file(f"x,y,{header}\n1,2,{cells}\n")))
+    assert times.tolist() == [datetime(2020, 2, 13, 13, 30, tzinfo=UTC).timestamp()]
+
+
+def test_ambiguous_dates_are_refused(file):
+    with pytest.raises(InputError, match=r"line 2: '01/02/2024'.*ambiguous"):
+        origin_times(read_table(file("x,y,date\n1,2,01/02/2024\n")))
+
+
+def test_real_comcat(shared_data):
+    points = read_points(shared_data / "field/catalogues/comcat_seattle.csv", "events", default_z=0)
+    assert len(select_points(points, types=["earthquake"], start=datetime(1900, 1, 1, tzinfo=UTC))) == 334
+    assert "3 explosion" in select_points(points).notes[-1]
