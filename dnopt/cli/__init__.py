@@ -7,21 +7,14 @@ import sys
 
 import typer
 
-from dnopt.cli import service, studies
+from dnopt.cli import files, service, studies
 from dnopt.errors import InputError, RunError
 from dnopt.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (
-    studies.init,
-    studies.check,
-    studies.run,
-    service.submit,
-    service.status,
-    service.cancel,
-    service.sweep,
-):
-    app.command()(command)
+for module in (studies, files, service):
+    for command in module.COMMANDS:
+        app.command()(command)
 
 
 def _show_version(wanted: bool) -> None:

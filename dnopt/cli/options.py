@@ -1,7 +1,7 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -25,6 +25,11 @@ Report = Annotated[bool, Option("--report/--no-report", help="Appraise the desig
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress.")]
 Folder = Annotated[str, Argument(metavar="DIR", help="The run's output folder.")]
+Columns = Annotated[
+    str | None, Option(metavar="A,B,C|ROLE=HEADER,...", help="Name the columns, or assign their roles.")
+]
+Units = Annotated[list[str] | None, Option(metavar="COLUMN=UNIT", help="Units that the file does not state.")]
+Force = Annotated[bool, Option("--force", help="Replace the file if it exists.")]
 Wait = Annotated[float | None, Option(min=1, metavar="SECONDS", help="Give up after so long without any worker.")]
 Dated = Annotated[bool, Option("--dated", help="Write to a dated folder in DIR, and only if something has changed.")]
 PerformanceReport = Annotated[bool, Option("--performance-report", help="Also write Dask's performance.html.")]
@@ -42,3 +47,15 @@ def output(out: str | None, study: Path = Path()) -> "Output":
     from dnopt.store.location import Location
 
     return Output(Location.of(out or Path("results") / study.stem))
+
+
+def table_keys(columns: str | None, units: list[str] | None) -> dict[str, Any]:
+    """--columns and --units as the keys of a study."""
+    keys: dict[str, Any] = {}
+    for name, text in (("columns", columns or ""), ("units", ",".join(units or []))):
+        parts = [[word.strip() for word in part.split("=", 1)] for part in text.split(",") if text]
+        if parts and all(len(part) == 2 for part in parts):
+            keys[name] = {part[0]: part[1] for part in parts}
+        elif parts:
+            keys[name] = text if name == "units" else [part[0] for part in parts]
+    return keys

@@ -109,3 +109,6 @@ def _describe(status: "Status") -> str:
     if status.progress and status.state == "running":
         line += " ({step}: {done} of {total})".format(**status.progress)
     return "\n".join(filter(None, [line, status.error, status.dashboard and f"Dashboard: {status.dashboard}"]))
+
+
+COMMANDS = (submit, status, cancel, sweep)

@@ -69,5 +69,9 @@ def run(
 def headline(summary: dict[str, Any]) -> str:
     line = f"{summary['name']}: {summary['size']:,} of {summary['candidates']:,} sites"
     line += f", beside {summary['existing']:,} existing" if summary["existing"] else ""
+    line += f", without {', '.join(summary['removed'])}" if summary["removed"] else ""
     line += f"; {summary['criterion']} = {summary['value']:.6g}"
     return line + ("." if summary["gap"] is None else f", within {summary['gap']:.2%} of the best possible.")
+
+
+COMMANDS = (init, check, run)

@@ -50,7 +50,7 @@ class JobQueue:
         if scratch is not None:
             scratch.mkdir(parents=True, exist_ok=True)
         kind, options = _cluster_class(self.kind), self.cluster_options(processes, scratch)
-        refusals: list[Exception] = []
+        refusals: list[str] = []
         with quiet_dask():
             try:
                 with warnings.catch_warnings(action="ignore"):
@@ -59,7 +59,7 @@ class JobQueue:
                 raise InputError(f"dask-jobqueue cannot use the profile: {error}") from None
             with cluster, Client(cluster, set_as_default=False) as client:
                 if refusals:
-                    reason = str(refusals[0]).rpartition("stderr:")[2].strip()
+                    reason = refusals[0].rpartition("stderr:")[2].strip()
                     raise RunError(f"The {self.kind} queue did not take the workers' job: {reason}")
                 # Slow to let go, since a stage's end is followed by the next stage and the queue may be long.
                 cluster.adapt(minimum_jobs=self.jobs[0], maximum_jobs=self.jobs[1], wait_count=60)
@@ -161,14 +161,18 @@ def _call(command: list[str], script: str = "") -> subprocess.CompletedProcess[s
         raise RunError(f"Cannot run {command[0]} ({error}). Use this profile on the cluster's login node.") from None
 
 
-def _noting_refusals(job_class: Any, refusals: list[Exception]) -> type:
+def _noting_refusals(job_class: Any, refusals: list[str]) -> type:
     """Jobs whose failed submission is noted. Raised, it would leave the cluster unable to close."""
 
     async def start(job: Any) -> None:
         try:
             await job_class.start(job)
         except (RuntimeError, OSError) as error:
-            refusals.append(error)
+            refusals.append(str(error))
             await ProcessInterface.start(job)
 
-    return type(job_class.__name__, (job_class,), {"start": start})
+    async def close(job: Any) -> None:
+        await job_class.close(job)
+        await ProcessInterface.close(job)
+
+    return type(job_class.__name__, (job_class,), {"start": start, "close": close})

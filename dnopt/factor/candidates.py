@@ -15,13 +15,13 @@ from dnopt.sites.sites import COST, KIND, OPEN, Sites
 from dnopt.store.factor_arrays import FactorArrays, FactorRows
 
 HELD_BYTES = 2**25  # a factor up to this size is searched in memory
-_ORIGIN_SPREAD = 100.0  # times that of the travel times; the search then errs by about one part in its square
+_OFFSET_SPREAD = 100.0  # times that of the data; the search then errs by about one part in its square
 
 
 def make_pool(ids: IntArray, rows: FactorRows, sites: Sites, nuisance: Nuisance) -> Pool:
     fields = (("cost", COST, float), ("kind", KIND, int), ("open", OPEN, bool))
     known = {name: sites.columns[key].astype(dtype) for name, key, dtype in fields if key in sites.columns}
-    columns = nuisance.columns(sites, rows.mean, rows.sigma)
+    columns = nuisance.columns(sites.positions, rows.mean, rows.sigma)
     residual = rows.residual.sum(axis=1)
     return Pool.of(rows.factor, ids, nuisance=columns, residual=residual, positions=sites.positions, **known)
 
@@ -61,17 +61,17 @@ class StoredCandidates:
 
 def open_candidates(rows: StoredRows, tasks: Tasks) -> Candidates:
     count, data, modes = rows.arrays.shape
-    terms = rows.pool(np.arange(1)).nuisance.shape[2]
-    if rows.arrays.nbytes + 8 * count * data * terms <= HELD_BYTES or count * modes < 2**16:
+    if rows.arrays.nbytes + 8 * count * data * rows.nuisance.terms <= HELD_BYTES or count * modes < 2**16:
         return HeldCandidates(rows.pool(slice(0, count)))
     return StoredCandidates(rows, tasks)
 
 
-def with_origin_spread(nuisance: Nuisance, arrays: FactorArrays) -> Nuisance:
-    """Scale the origin time to the spread of the arrival times at the first and last sites."""
+def with_spreads(nuisance: Nuisance, arrays: FactorArrays) -> Nuisance:
+    """Scale each unknown offset to the spread of its data at the first and last sites."""
     if not nuisance.flat:
         return nuisance
     count = arrays.shape[0]
     rows = arrays.read(np.unique(np.clip(np.r_[0:256, count - 256 : count], 0, count - 1)))
     spread = np.linalg.norm(rows.factor, axis=2) * np.where(np.isfinite(rows.sigma), rows.sigma, 0)
-    return replace(nuisance, origin_spread=_ORIGIN_SPREAD * float(spread[:, list(nuisance.timed)].max() or 1.0))
+    spreads = (_OFFSET_SPREAD * float((spread * mask).max() or 1.0) for mask in map(np.array, nuisance.offsets))
+    return replace(nuisance, spreads=tuple(spreads))

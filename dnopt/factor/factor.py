@@ -48,7 +48,7 @@ class Factor:
         self._rows = rows
         self._shape = rows.shape if isinstance(rows, FactorArrays) else rows.factor.shape
         self._sites = Sites(np.zeros((len(self), 3))) if sites is None else sites
-        self._nuisance = nuisance or Nuisance((False,) * self.rows_per_site)
+        self._nuisance = nuisance or Nuisance()
         self._existing = existing
 
     @classmethod

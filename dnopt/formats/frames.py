@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
     from dnopt.arrays import FloatArray
 
+WGS84 = "EPSG:4326"
 _REMEDY = "Name a projected system such as 'EPSG:32633', or leave `crs` out to get a local frame."
 
 
@@ -66,6 +67,13 @@ class Frame:
         return np.asarray(first, dtype=float), np.asarray(second, dtype=float)
 
 
+def reproject(x: FloatArray, y: FloatArray, source: str, target: str) -> tuple[FloatArray, FloatArray]:
+    """Between any two systems, each in its own unit and with east first."""
+    from pyproj import Transformer
+
+    return (x, y) if source == target else Transformer.from_crs(source, target, always_xy=True).transform(x, y)
+
+
 def _degrees(longitude: ArrayLike, latitude: ArrayLike) -> tuple[FloatArray, FloatArray]:
     east, north = np.broadcast_arrays(np.asarray(longitude, dtype=float), np.asarray(latitude, dtype=float))
     if not (np.abs(north) <= 90).all():
@@ -83,7 +91,7 @@ def _projection(crs: str) -> tuple[Transformer, float]:
 
     try:
         system = CRS.from_user_input(crs).to_2d()
-        transformer = Transformer.from_crs("EPSG:4326", system, always_xy=True)
+        transformer = Transformer.from_crs(WGS84, system, always_xy=True)
     except ProjError:
         raise InputError(f"'{crs}' is not a known coordinate system. {_REMEDY}") from None
     if not system.is_projected:

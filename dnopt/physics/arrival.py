@@ -1,51 +1,65 @@
-"""Arrival times in a uniform medium."""
+"""First-arrival times, in seconds, in a uniform or a layered Earth."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from dnopt.arrays import FloatArray
-from dnopt.physics.datum import Datum, NoiseAverage, Tile, distances
-from dnopt.physics.noise import Noise
+from dnopt.physics.datum import EventDatum, NoiseAverage, Tile
+from dnopt.physics.noise import distances
+from dnopt.physics.time_table import Coverage, time_table
 from dnopt.sites import Sites
 
 
 @dataclass(frozen=True)
-class StraightArrival(Datum):
-    """t = r / velocity, in seconds. The first three parameters of a model are its x, y and z."""
+class StraightArrival(EventDatum):
+    """t = r / velocity."""
 
     velocity: float
-    noise: Noise
 
-    def evaluate(self, models: FloatArray, sites: Sites) -> tuple[FloatArray, FloatArray]:
-        return distances(models, sites)[:, None, :] / self.velocity, self.noise.variance(models, sites)
+    def values(self, events: FloatArray, sites: Sites) -> FloatArray:
+        return distances(events, sites)[:, None, :] / self.velocity
 
     def tile(self, models: FloatArray, sites: Sites, average: NoiseAverage) -> Tile:
-        from dnopt.physics.kernels import straight_arrivals
-
-        tile = Tile(np.empty((len(sites), len(models))), np.empty(len(sites)), np.empty(len(sites)))
-        growth, power = _growth_terms(self.noise)
-        straight_arrivals(
-            np.array(sites.positions, dtype=float, order="C"),
-            np.array(models[:, :3].T, dtype=float, order="C"),
-            1 / self.velocity,
-            self.noise.site_variance(sites),
-            growth,
-            power,
-            average == "precision",
-            tile.centred,
-            tile.mean,
-            tile.noise,
-        )
-        return tile
+        if self.noise.snr is not None:
+            return super().tile(models, sites, average)
+        return _distance_tile(self, models, sites, average, 1 / self.velocity)
 
 
-def _growth_terms(noise: Noise) -> tuple[FloatArray, float]:
-    """The noise law as the kernel takes it."""
-    growth = np.zeros(4)
-    if not noise.varies:
-        return growth, 0.0
-    exponent = 2.0 * noise.power
-    whole = exponent in (1, 2, 3, 4)
-    growth[int(exponent) - 1 if whole else 0] = noise.sigma**2 / noise.distance**exponent
-    return growth, 0.0 if whole else exponent
+@dataclass(frozen=True)
+class LayeredArrival(EventDatum):
+    """The speed is linear in depth between nodes, jumps where a depth repeats, and is constant beyond the ends."""
+
+    depths: tuple[float, ...]
+    speeds: tuple[float, ...]
+    coverage: Coverage
+
+    def values(self, events: FloatArray, sites: Sites) -> FloatArray:
+        return time_table(self.depths, self.speeds, self.coverage).times(events, sites.positions)[:, None, :]
+
+    def tile(self, models: FloatArray, sites: Sites, average: NoiseAverage) -> Tile:
+        if self.noise.snr is not None:
+            return super().tile(models, sites, average)
+        noise = _distance_tile(self, models, sites, average, 1.0).noise
+        times = self.values(self.locator(models), sites)[:, 0]
+        mean = times.mean(axis=1)
+        times -= mean[:, None]
+        return Tile(times, mean, noise)
+
+
+def _distance_tile(datum: EventDatum, models: FloatArray, sites: Sites, average: NoiseAverage, scale: float) -> Tile:
+    from dnopt.physics.kernels import centred_distances
+
+    tile = Tile(np.empty((len(sites), len(models))), np.empty(len(sites)), np.empty(len(sites)))
+    centred_distances(
+        np.array(sites.positions, dtype=float, order="C"),
+        np.array(datum.locator(models).T, dtype=float, order="C"),
+        scale,
+        datum.noise.site_variance(sites),
+        *datum.noise.growth_terms(),
+        average == "precision",
+        tile.centred,
+        tile.mean,
+        tile.noise,
+    )
+    return tile

@@ -3,14 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
 from dnopt.arrays import FloatArray
+from dnopt.physics.noise import Noise
 from dnopt.sites import Sites
 
 NoiseAverage = Literal["precision", "variance"]
+Answer = tuple[FloatArray, FloatArray | None]  # values, and any noise variances that come with them
 
 
 @dataclass(frozen=True)
@@ -73,20 +75,36 @@ class Locator:
 
 
 @dataclass(frozen=True)
-class Relocated(Datum):
-    """Data that depend on an event's position, for a prior whose models do not begin with it."""
+class EventDatum(Datum):
+    """Data that depend on an event's position alone."""
 
-    datum: Datum
+    noise: Noise
     locator: Locator
+    rows: ClassVar[int] = 1  # per site
+
+    @abstractmethod
+    def values(self, events: FloatArray, sites: Sites) -> FloatArray:
+        """Sites × data × events."""
 
     def evaluate(self, models: FloatArray, sites: Sites) -> tuple[FloatArray, FloatArray]:
-        return self.datum.evaluate(self.locator(models), sites)
-
-    def tile(self, models: FloatArray, sites: Sites, average: NoiseAverage) -> Tile:
-        return self.datum.tile(self.locator(models), sites, average)
+        events = self.locator(models)
+        return self.values(events, sites), self.noise.variance(events, sites)
 
 
-def distances(events: FloatArray, sites: Sites) -> FloatArray:
-    """Straight-line distances, sites × events."""
-    squared = sum((sites.positions[:, axis, None] - events[:, axis]) ** 2 for axis in range(3))
-    return np.asarray(np.sqrt(squared))
+class KeptDatum(Datum):
+    """Data so expensive that their values are stored, apart from the noise."""
+
+    @property
+    @abstractmethod
+    def label(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def identity(self) -> tuple[Any, ...]:
+        """Everything that the answers depend on."""
+
+    @abstractmethod
+    def call(self, models: FloatArray, sites: Sites) -> Answer: ...
+
+    @abstractmethod
+    def add_noise(self, answer: Answer, models: FloatArray, sites: Sites) -> tuple[FloatArray, FloatArray]: ...

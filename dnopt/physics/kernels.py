@@ -1,19 +1,23 @@
-"""Compiled loops. They release the GIL, so Dask's threads run them side by side."""
+"""Compiled loops. They release the GIL, so Dask's threads run them side by side.
+
+`events` is 3 × samples throughout. The noise variance at distance r is a site's own plus Σ growth[j]·r^(j+1) for
+j < 4 when `power` is 0, which spares the slow general power, and plus growth[0]·r^power otherwise.
+"""
 
 import numba
 import numpy as np
 
-from dnopt.arrays import FloatArray
+from dnopt.arrays import FloatArray, IntArray
 
 # Sums may be reordered, which lets them vectorize; infinities keep their meaning, so zero noise is still found.
 kernel = numba.njit(nogil=True, cache=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"})
 
 
 @kernel
-def straight_arrivals(
+def centred_distances(
     sites: FloatArray,
     events: FloatArray,
-    slowness: float,
+    scale: float,
     site_variance: FloatArray,
     growth: FloatArray,
     power: float,
@@ -22,11 +26,7 @@ def straight_arrivals(
     mean: FloatArray,
     noise: FloatArray,
 ) -> None:
-    """Fill a tile with centred travel times along straight rays, their means, and the mean noise of each site.
-
-    `events` is 3 × samples. The variance at distance r is site_variance + Σ growth[j]·r^(j+1) for j < 4 when
-    `power` is 0, which spares the slow general power, and site_variance + growth[0]·r^power otherwise.
-    """
+    """Fill a tile with centred distances times `scale`, their means, and the mean noise of each site."""
     east, north, up = events[0], events[1], events[2]
     count = len(east)
     first, second, third, fourth = growth[0], growth[1], growth[2], growth[3]
@@ -51,6 +51,40 @@ def straight_arrivals(
                 noise_sum += 1.0 / variance if precision else variance
         mean_length = length_sum / count
         for sample in range(count):
-            row[sample] = (row[sample] - mean_length) * slowness
-        mean[site] = mean_length * slowness
+            row[sample] = (row[sample] - mean_length) * scale
+        mean[site] = mean_length * scale
         noise[site] = noise_sum / count
+
+
+@kernel
+def look_up_times(
+    sites: FloatArray,
+    site_cells: IntArray,
+    site_shares: FloatArray,
+    events: FloatArray,
+    event_cells: IntArray,
+    event_shares: FloatArray,
+    slowness: FloatArray,
+    per_root_offset: float,
+    times: FloatArray,
+) -> None:
+    """Distance times the mean slowness, which is tabulated by site depth, event depth and the root of the offset."""
+    east, north, up = events[0], events[1], events[2]
+    last = slowness.shape[2] - 1.000001
+    places = np.empty(len(east))
+    for site in range(len(sites)):
+        x, y, z = sites[site, 0], sites[site, 1], sites[site, 2]
+        row = times[site]
+        for sample in range(len(east)):
+            squared = (east[sample] - x) ** 2 + (north[sample] - y) ** 2
+            places[sample] = min(np.sqrt(np.sqrt(squared)) * per_root_offset, last)
+            row[sample] = np.sqrt(squared + (up[sample] - z) ** 2)
+        upper, lower, share = slowness[site_cells[site]], slowness[site_cells[site] + 1], site_shares[site]
+        for sample in range(len(east)):
+            i, j = np.uint64(event_cells[sample]), np.uint64(places[sample])
+            k, m = i + np.uint64(1), j + np.uint64(1)
+            down, out = event_shares[sample], places[sample] - j
+            a, b, c, d = (1 - down) * (1 - out), (1 - down) * out, down * (1 - out), down * out
+            above = a * upper[i, j] + b * upper[i, m] + c * upper[k, j] + d * upper[k, m]
+            below = a * lower[i, j] + b * lower[i, m] + c * lower[k, j] + d * lower[k, m]
+            row[sample] *= above + share * (below - above)

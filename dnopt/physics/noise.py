@@ -5,15 +5,40 @@ from dataclasses import dataclass
 import numpy as np
 
 from dnopt.arrays import FloatArray
-from dnopt.physics.datum import distances
 from dnopt.sites import Sites
+
+
+def distances(events: FloatArray, sites: Sites) -> FloatArray:
+    """Straight-line distances, sites × events."""
+    squared = sum((sites.positions[:, axis, None] - events[:, axis]) ** 2 for axis in range(3))
+    return np.asarray(np.sqrt(squared))
+
+
+def ground_displacement(magnitude: float, distance: FloatArray) -> FloatArray:
+    """Peak displacement in metres: Hutton & Boore's (1987) local magnitude, for a Wood-Anderson gain of 2080."""
+    kilometres = np.maximum(distance, 1.0) / 1000
+    attenuation = 1.110 * np.log10(kilometres / 100) + 0.00189 * (kilometres - 100) + 3.0
+    return np.asarray(10 ** (magnitude - attenuation) * 1e-3 / 2080)
+
+
+@dataclass(frozen=True)
+class SignalToNoise:
+    """Noise of `sigma` over the signal-to-noise ratio. `ambient` is a displacement, or the column that has one."""
+
+    magnitude: float
+    sigma: float
+    ambient: float | str
+
+    def ratio(self, distance: FloatArray, sites: Sites) -> FloatArray:
+        ambient = sites.columns[self.ambient][:, None] if isinstance(self.ambient, str) else self.ambient
+        return ground_displacement(self.magnitude, distance) / ambient
 
 
 @dataclass(frozen=True)
 class Noise:
     """σ² = floor² + (sigma · (r / distance)^power)², in the unit of the data.
 
-    `column` names a number per site that adds to the floor in quadrature.
+    `column` names a number per site, which adds in quadrature, as does the term from the signal-to-noise ratio.
     """
 
     floor: float = 0.0
@@ -21,20 +46,39 @@ class Noise:
     distance: float = 1.0
     power: float = 0.0
     column: str | None = None
+    snr: SignalToNoise | None = None
 
     @property
     def varies(self) -> bool:
         """Whether the noise depends on the event."""
+        return self._grows or self.snr is not None
+
+    @property
+    def _grows(self) -> bool:
         return self.sigma != 0 and self.power != 0
 
     def site_variance(self, sites: Sites) -> FloatArray:
         """The part that does not depend on the event."""
-        constant = self.floor**2 + (0.0 if self.varies else self.sigma**2)
+        constant = self.floor**2 + (0.0 if self._grows else self.sigma**2)
         return constant + (np.zeros(len(sites)) if self.column is None else sites.columns[self.column] ** 2)
 
     def variance(self, events: FloatArray, sites: Sites) -> FloatArray:
         """Sites × 1 × events, or sites × 1 × 1 where the event does not matter."""
         variance = self.site_variance(sites)[:, None]
         if self.varies:
-            variance = variance + self.sigma**2 * (distances(events, sites) / self.distance) ** (2 * self.power)
+            distance = distances(events, sites)
+            if self._grows:
+                variance = variance + self.sigma**2 * (distance / self.distance) ** (2 * self.power)
+            if self.snr is not None:
+                variance = variance + (self.snr.sigma / self.snr.ratio(distance, sites)) ** 2
         return variance[:, None, :]
+
+    def growth_terms(self) -> tuple[FloatArray, float]:
+        """The growth with distance as the kernels take it."""
+        growth = np.zeros(4)
+        if not self._grows:
+            return growth, 0.0
+        exponent = 2.0 * self.power
+        whole = exponent in (1, 2, 3, 4)
+        growth[int(exponent) - 1 if whole else 0] = self.sigma**2 / self.distance**exponent
+        return growth, 0.0 if whole else exponent

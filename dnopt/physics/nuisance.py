@@ -1,5 +1,6 @@
 """Unknowns that affect the data but are not worth learning, as extra columns of the factor."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -7,32 +8,97 @@ from typing import Any
 import numpy as np
 
 from dnopt.arrays import FloatArray
-from dnopt.sites import Sites
+from dnopt.errors import InputError
+
+PerDatum = tuple[float, ...]  # one number for each of a site's data
+Anchors = tuple[tuple[float, ...], ...]
+
+_MAX_ANCHORS = 512
+_ANCHOR_TOLERANCE = 2e-3  # of the correlated variance
+_ANCHOR_PROBES = 8192
+
+
+def correlation(some: FloatArray, others: FloatArray, length: float) -> FloatArray:
+    squared = sum((some[:, axis, None] - others[:, axis]) ** 2 for axis in range(3))
+    return np.asarray(np.exp(squared / (-2 * length**2)))
+
+
+@dataclass(frozen=True)
+class CorrelatedNoise:
+    """A random field with Gaussian correlation, as far as its values at some anchors tell it."""
+
+    sigma: PerDatum
+    length: float
+    anchors: Anchors
+
+    def columns(self, positions: FloatArray) -> FloatArray:
+        weights = correlation(positions, np.array(self.anchors), self.length) @ _whitener(self.anchors, self.length)
+        return np.asarray(weights[:, None, :] * np.array(self.sigma)[:, None])
+
+
+def choose_anchors(positions: FloatArray, length: float, key: str) -> Anchors:
+    """Pivoted Cholesky on a spread of the sites, with those that come last: the existing stations."""
+    count = len(positions)
+    scattered = (np.arange(min(count, 4 * _ANCHOR_PROBES)) * 0.6180339887498949 % 1 * count).astype(int)
+    probes = (
+        positions if count <= _ANCHOR_PROBES else positions[np.union1d(scattered[:_ANCHOR_PROBES], range(count)[-256:])]
+    )
+    columns, variance = np.zeros((_MAX_ANCHORS, len(probes))), np.ones(len(probes))
+    chosen: list[int] = []
+    while variance.max() > _ANCHOR_TOLERANCE:
+        step, best = len(chosen), int(variance.argmax())
+        if step == _MAX_ANCHORS:
+            raise InputError(
+                f"{key}: a correlation over {length:g} m needs more than {_MAX_ANCHORS} terms to cover the sites. "
+                "Narrow the area; or, if stations will stand farther apart than that, add this noise to `floor`."
+            )
+        direct = correlation(probes[best : best + 1], probes, length)[0]
+        columns[step] = (direct - columns[:step, best] @ columns[:step]) / np.sqrt(variance[best])
+        variance -= columns[step] ** 2
+        chosen.append(best)
+    return tuple(map(tuple, probes[chosen].tolist()))
+
+
+@functools.lru_cache(maxsize=8)
+def _whitener(anchors: Anchors, length: float) -> FloatArray:
+    return np.linalg.inv(np.linalg.cholesky(correlation(np.array(anchors), np.array(anchors), length))).T
 
 
 @dataclass(frozen=True)
 class Nuisance:
-    """`timed` says which of a site's data an unknown origin time shifts; all false if it is known.
+    """`offsets` mark data that share an unknown with no prior at all: an origin time, or a source's strength.
 
-    The search gives the origin time the standard deviation `origin_spread`, far above that of the travel times.
-    Reported values take the exact limit.
+    The search gives these the standard deviations `spreads`, far above those of the data; reported values take the
+    exact limit. `scalings` are relative errors that data share, as travel times share that of their velocity.
     """
 
-    timed: tuple[bool, ...]
-    origin_spread: float = 1.0
+    offsets: tuple[PerDatum, ...] = ()
+    spreads: tuple[float, ...] = ()
+    scalings: tuple[PerDatum, ...] = ()
+    fields: tuple[CorrelatedNoise, ...] = ()
 
     @classmethod
     def from_json(cls, content: Mapping[str, Any]) -> "Nuisance":
-        return cls(tuple(content["timed"]), content["origin_spread"])
+        offsets, scalings = (tuple(map(tuple, content[name])) for name in ("offsets", "scalings"))
+        fields = (
+            CorrelatedNoise(tuple(field["sigma"]), field["length"], tuple(map(tuple, field["anchors"])))
+            for field in content["fields"]
+        )
+        return cls(offsets, tuple(content["spreads"]), scalings, tuple(fields))
 
     @property
     def flat(self) -> int:
         """How many leading columns stand for terms with no prior at all."""
-        return int(any(self.timed))
+        return len(self.offsets)
 
-    def columns(self, sites: Sites, mean: FloatArray, sigma: FloatArray) -> FloatArray:
+    @property
+    def terms(self) -> int:
+        return self.flat + len(self.scalings) + sum(len(field.anchors) for field in self.fields)
+
+    def columns(self, positions: FloatArray, mean: FloatArray, sigma: FloatArray) -> FloatArray:
         """Whitened sensitivities, sites × data × terms, from the data's means and noise."""
-        terms = np.zeros((*sigma.shape, self.flat))
-        if self.flat:
-            terms[..., 0] = self.origin_spread * np.array(self.timed) / sigma
-        return terms
+        spreads = self.spreads or (1.0,) * self.flat
+        single = [spread * np.array(mask) + 0 * mean for spread, mask in zip(spreads, self.offsets, strict=True)]
+        single += [np.array(errors) * mean for errors in self.scalings]
+        parts = [*(term[..., None] for term in single), *(field.columns(positions) for field in self.fields)]
+        return np.asarray(np.concatenate([np.zeros((*mean.shape, 0)), *parts], axis=2) / sigma[..., None])

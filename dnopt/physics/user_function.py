@@ -8,16 +8,14 @@ import numpy as np
 
 from dnopt.arrays import FloatArray
 from dnopt.errors import InputError
-from dnopt.physics.datum import Datum, Locator
+from dnopt.physics.datum import Answer, KeptDatum, Locator
 from dnopt.physics.noise import Noise
 from dnopt.physics.user_code import UserCode
 from dnopt.sites import Sites
 
-Answer = tuple[FloatArray, FloatArray | None]
-
 
 @dataclass(frozen=True)
-class UserFunction(Datum):
+class UserFunction(KeptDatum):
     """Calls function(models, sites, **options), which gives values or the pair (values, sigma)."""
 
     code: UserCode
@@ -32,8 +30,11 @@ class UserFunction(Datum):
         return self.add_noise(self.call(models, sites), models, sites)
 
     @property
+    def label(self) -> str:
+        return self.code.label
+
+    @property
     def identity(self) -> tuple[Any, ...]:
-        """Everything that the function's answers depend on. The study's noise is added afterwards."""
         return self.code, self.vectorized, self.options, self.site_columns, self.inputs, self.noise is None
 
     def call(self, models: FloatArray, sites: Sites) -> Answer:

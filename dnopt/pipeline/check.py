@@ -24,12 +24,13 @@ def check_study(document: Document) -> dict[str, Any]:
     network = build_network(document)
     samples, sites = network.study.ensemble.samples, len(network.sites)
     sampler = Sampler(network.prior, network.study.seed)
-    some = network.sites.take(slice(0, 2**20 if network.has_function else 1))
-    per_site = sum(m.datum.evaluate(sampler.draw(0, 2), some)[0].shape[1] for m in network.measurements)
-    network.require_samples(per_site, samples)
+    some = network.sites.take(slice(0, 2**20 if network.is_expensive else 1))
+    counts = [datum.evaluate(sampler.draw(0, 2), some)[0].shape[1] for datum in network.data]
+    network.require_samples(counts, samples)
+    per_site = sum(counts)
     rows, goal = sites * per_site, reduction_goal(network, samples, per_site)
     method = goal.resolve(rows)
-    rank = min(rows, samples - 1) if network.has_function else _trial_rank(network, sampler, per_site)
+    rank = min(rows, samples - 1) if network.is_expensive else _trial_rank(network, sampler, per_site)
     factor_bytes = 4 * rows * rank
     width = samples if method == "chunked" else min(samples, goal.batch)
     task_bytes = 8 * max(4 * min(rows, PILOT_ROWS) * min(width, 2**16), 3 * block_sites(sites) * per_site * rank)
@@ -43,10 +44,10 @@ def check_study(document: Document) -> dict[str, Any]:
         "samples": samples,
         "method": method,
         "rank": rank,
-        "rank_is_limit": network.has_function,
+        "rank_is_limit": network.is_expensive,
         "ensemble_bytes": 8 * rows * samples,
         "covariance_bytes": 8 * rows**2,
-        "disk_bytes": factor_bytes + 24 * rows + 48 * sites + 8 * rows * samples * network.has_function,
+        "disk_bytes": factor_bytes + 24 * rows + 48 * sites + 8 * rows * samples * network.is_expensive,
         "driver_memory_bytes": int(_PROGRAM_BYTES + 72 * sites + 3 * min(factor_bytes, HELD_BYTES)),
         "task_memory_bytes": task_bytes,
         "notes": network.notes,
@@ -56,8 +57,7 @@ def check_study(document: Document) -> dict[str, Any]:
 def _trial_rank(network: Network, sampler: Sampler, per_site: int) -> int:
     count, samples = len(network.sites), min(network.study.ensemble.samples, _TRIAL_SAMPLES)
     ids = np.unique(np.random.default_rng(0).choice(count, min(count, _TRIAL_ROWS // per_site), replace=False))
-    data = tuple(measurement.datum for measurement in network.measurements)
-    trial = Ensemble(sampler, network.sites.take(ids), data, per_site, network.study.ensemble.noise_average)
+    trial = Ensemble(sampler, network.sites.take(ids), network.data, per_site, network.study.ensemble.noise_average)
     accuracy = reduction_goal(network, samples, per_site).accuracy
     pilot = run_pilot(trial, [slice(0, samples)], accuracy, lambda _: Moments.empty(len(ids) * per_site), attempt=3)
     assert pilot.rows is not None

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dnopt.arrays import FloatArray, IntArray
-from dnopt.factor.candidates import StoredRows, with_origin_spread
+from dnopt.factor.candidates import StoredRows, with_spreads
 from dnopt.pipeline.sampling import Sampling, exact_values, prepare_sampling, reduction_goal
 from dnopt.pipeline.searching import Choice, choose_sites
 from dnopt.pipeline.workspace import Workspace
@@ -56,13 +56,13 @@ def _design(network: Network, samples: int, workspace: Workspace) -> Designed:
     with workspace.monitor.stage("sample"):
         sampling = prepare_sampling(network, samples, workspace)
     ensemble = sampling.ensemble
-    network.require_samples(ensemble.rows_per_site, samples)
+    network.require_samples(sampling.rows, samples)
     with workspace.monitor.stage("reduce"):
         goal = reduction_goal(network, samples, ensemble.rows_per_site)
         reduction = reduce_rows(ensemble, goal, sampling.factor_folder, workspace.tasks)
     with workspace.monitor.stage("search"):
         arrays = reduction.edition.arrays
-        rows = StoredRows(arrays, ensemble.sites, with_origin_spread(network.nuisance(sampling.rows), arrays))
+        rows = StoredRows(arrays, ensemble.sites, with_spreads(network.nuisance(sampling.rows), arrays))
         choice = choose_sites(rows, network.request, sampling.sites_key, workspace)
     return Designed(network, sampling, reduction, rows, choice)
 

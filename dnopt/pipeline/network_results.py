@@ -9,7 +9,7 @@ import numpy as np
 
 from dnopt.formats.spreadsheet import csv_text
 from dnopt.pipeline.network import Designed
-from dnopt.sites.sites import OPEN, SEARCH_COLUMNS
+from dnopt.sites.sites import COST, INSTRUMENT, OPEN, SEARCH_COLUMNS
 from dnopt.store.location import Location
 from dnopt.store.study_store import Variable, write_study_store
 
@@ -23,12 +23,18 @@ def design_table(designed: Designed) -> dict[str, Any]:
     if network.frame is not None:
         table["longitude"], table["latitude"] = network.frame.to_degrees(table["x"], table["y"])
     table["existing"] = ids >= network.candidate_count
-    further = {name: values for name, values in sites.columns.items() if name not in SEARCH_COLUMNS}
-    return table | {name: values for name, values in further.items() if name not in table}
+    if INSTRUMENT in sites.columns:
+        types = [*(instrument.name for instrument in network.study.instruments), ""]
+        table["instrument"] = [types[int(index)] for index in sites.columns[INSTRUMENT]]
+    if COST in sites.columns:
+        table["cost"] = sites.columns[COST]
+    known = {*table, *SEARCH_COLUMNS, INSTRUMENT}
+    return table | {name: values for name, values in sites.columns.items() if name not in known}
 
 
 def network_summary(designed: Designed) -> dict[str, Any]:
     network, edition = designed.network, designed.reduction.edition
+    new = [site for site in designed.choice.new_ids if site < network.candidate_count]
     bound = designed.choice.upper_bound
     bound = None if bound is None else max(bound, designed.value)
     return {
@@ -38,10 +44,12 @@ def network_summary(designed: Designed) -> dict[str, Any]:
         "value_fresh": _finite(designed.fresh_value),
         "upper_bound": bound,
         "gap": (bound - designed.value) / bound if bound else None,
-        "size": network.request.size,
-        "existing": len(network.request.existing),
+        "size": len(new),
+        "existing": len(designed.ids) - len(new),
+        "removed": network.names(np.setdiff1d(np.arange(network.candidate_count, len(network.sites)), designed.ids)),
+        "cost": float(network.sites.columns[COST][new].sum()) if COST in network.sites.columns else None,
         "candidates": network.candidate_count,
-        "indices": designed.choice.new_ids,
+        "indices": new,
         "rank": edition.arrays.shape[2],
         "samples": edition.record.samples,
         "reduction": {

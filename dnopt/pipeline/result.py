@@ -1,9 +1,12 @@
 """What `dnopt.run` gives back."""
 
 import io
+import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from dnopt.errors import InputError
+from dnopt.formats.spreadsheet import unguard_text
 from dnopt.store.location import Location
 
 if TYPE_CHECKING:
@@ -20,6 +23,15 @@ class Result:
     out: str
     summary: dict[str, Any]
     unchanged: bool = False
+
+    @classmethod
+    def open(cls, out: str | os.PathLike[str]) -> "Result":
+        """The results that a finished run left in a folder."""
+        location = Location.of(out)
+        summary = (location / "summary.json").read_json()
+        if summary is None or "versions" not in summary:
+            raise InputError(f"{location} holds no results of dnopt. Give the folder that was passed to --out.")
+        return cls(location.url, summary)
 
     @property
     def location(self) -> Location:
@@ -45,4 +57,4 @@ class Result:
         import pandas as pd
 
         content = (self.location / "design.csv").read()
-        return pd.read_csv(io.BytesIO(content), converters={"name": str})
+        return pd.read_csv(io.BytesIO(content), converters=dict.fromkeys(["name", "instrument"], unguard_text))

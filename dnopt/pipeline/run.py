@@ -68,7 +68,7 @@ def run_plan(
             return Result(previous.out, previous.summary, unchanged=True)
         for note in plan.notes:
             monitor.say(f"Note: {note}")
-        with open_workspace(output, target, plan.study.name, status.token, plan.has_function, monitor) as workspace:
+        with open_workspace(output, target, plan.study.name, status.token, plan.is_expensive, monitor) as workspace:
             summary = stage_results(plan, workspace, wishes)
             if wishes.dated:
                 result = dated.publish(output, summary, previous)

@@ -7,8 +7,8 @@ import numpy as np
 
 from dnopt.arrays import IntArray
 from dnopt.factor.candidates import make_pool
+from dnopt.physics.datum import KeptDatum
 from dnopt.physics.nuisance import Nuisance
-from dnopt.physics.user_function import UserFunction
 from dnopt.pipeline.workspace import Workspace
 from dnopt.priors import Sampler
 from dnopt.reduce.accuracy import Accuracy
@@ -45,18 +45,21 @@ def prepare_sampling(network: Network, samples: int, workspace: Workspace) -> Sa
     basis = fingerprint(sampler, sites.positions, physical)
     sites_key = fingerprint(basis, {name: values for name, values in sites.columns.items() if name not in physical})
     table = SiteTable.write(workspace.folder(f"sites-{sites_key}"), sites, block_sites(len(sites)))
-    data = tuple(measurement.datum for measurement in network.measurements)
+    data = network.data
     kept: list[KeptTiles | None] = []
     for datum in data:
-        if isinstance(datum, UserFunction):
+        if isinstance(datum, KeptDatum):
             folder = workspace.folder(f"tiles-{fingerprint(basis, datum.identity)}")
             kept.append(keep_answers(datum, sampler, table, samples, folder, workspace.tasks))
         else:
             kept.append(None)
-    rows = tuple(1 if tiles is None else tiles.rows_per_site for tiles in kept)
+    rows = tuple(
+        tiles.rows_per_site if tiles else getattr(datum, "rows", 1) for datum, tiles in zip(data, kept, strict=True)
+    )
     average = network.study.ensemble.noise_average
-    folder = workspace.folder(f"factor-{fingerprint(basis, data, average)}")
-    return Sampling(Ensemble(sampler, table, data, sum(rows), average, tuple(kept)), rows, folder, sites_key)
+    folder = workspace.folder(f"factor-{fingerprint(basis, data, average, network.recorded)}")
+    ensemble = Ensemble(sampler, table, data, sum(rows), average, tuple(kept), network.recorded)
+    return Sampling(ensemble, rows, folder, sites_key)
 
 
 def reduction_goal(network: Network, samples: int, rows_per_site: int) -> Goal:
@@ -72,7 +75,7 @@ def exact_values(
     fresh = network.study.ensemble.fresh_samples
     if fresh is None:
         fresh = (
-            min(samples, max(samples // 4, 4 * len(ids) * ensemble.rows_per_site)) if network.has_function else samples
+            min(samples, max(samples // 4, 4 * len(ids) * ensemble.rows_per_site)) if network.is_expensive else samples
         )
     ids = np.sort(ids)
     sites = network.sites.take(ids)

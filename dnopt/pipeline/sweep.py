@@ -76,7 +76,7 @@ def _first_valid(document: Document, cases: list[Case]) -> tuple[str, bool]:
         except InputError as error:
             errors.append(error)
         else:
-            return plan.study.name, plan.has_function
+            return plan.study.name, plan.is_expensive
     raise errors[0]
 
 

@@ -1,4 +1,4 @@
-"""A user function's answers, kept in Zarr so that it runs once for each sample and site."""
+"""The answers of expensive physics, kept in Zarr so that it runs once for each sample and site."""
 
 import functools
 import re
@@ -8,7 +8,7 @@ import numpy as np
 
 from dnopt.arrays import FloatArray, IntArray
 from dnopt.errors import InputError
-from dnopt.physics.user_function import UserFunction
+from dnopt.physics.datum import KeptDatum
 from dnopt.priors import Sampler
 from dnopt.reduce.tasks import Tasks, spans
 from dnopt.store.arrays import Array, DamagedStoreError, create_array, open_array, read_rows
@@ -50,13 +50,13 @@ class KeptTiles:
 
 
 def keep_answers(
-    function: UserFunction, sampler: Sampler, sites: SiteTable, samples: int, folder: Location, tasks: Tasks
+    function: KeptDatum, sampler: Sampler, sites: SiteTable, samples: int, folder: Location, tasks: Tasks
 ) -> KeptTiles:
     """Run the function on whatever `folder` does not hold soundly yet."""
     fill = functools.partial(_fill_slab, function, sampler, sites, folder)
     slabs = tasks.map("physics", fill, _plan_slabs(folder, samples, len(sites)))
     if len({(slab.values.shape[1], slab.variance is None) for slab in slabs}) > 1:
-        raise InputError(f"{function.code.label} returned different shapes for different models.")
+        raise InputError(f"{function.label} returned different shapes for different models.")
     return KeptTiles(tuple(slabs))
 
 
@@ -73,7 +73,7 @@ def _plan_slabs(folder: Location, samples: int, site_count: int) -> list[slice]:
     return planned + spans(reached, samples, length)
 
 
-def _fill_slab(function: UserFunction, sampler: Sampler, sites: SiteTable, folder: Location, samples: slice) -> Slab:
+def _fill_slab(function: KeptDatum, sampler: Sampler, sites: SiteTable, folder: Location, samples: slice) -> Slab:
     location = folder / f"{samples.start}-{samples.stop}"
     count, block = samples.stop - samples.start, sites.array.chunks[0]
     slab = _open_slab(location, samples)
@@ -89,7 +89,7 @@ def _fill_slab(function: UserFunction, sampler: Sampler, sites: SiteTable, folde
             attributes = {"own_noise": noise is not None}
             slab = Slab(samples, create_array(location / "values", _DIMENSIONS, shape, float, block, attributes), noise)
         if values.shape[1] != slab.values.shape[1] or (variance is None) != (slab.variance is None):
-            raise InputError(f"{function.code.label} returned different shapes for different sites.")
+            raise InputError(f"{function.label} returned different shapes for different sites.")
         slab.values[span] = values
         if slab.variance is not None and variance is not None:
             slab.variance[span] = np.broadcast_to(variance, values.shape)

@@ -1,19 +1,19 @@
 """Where rows come from."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
 from dnopt.arrays import FloatArray, IntArray
 from dnopt.errors import InputError
-from dnopt.physics.datum import Datum, NoiseAverage, Tile
-from dnopt.physics.user_function import UserFunction
+from dnopt.physics.datum import Datum, KeptDatum, NoiseAverage, Tile
 from dnopt.priors import Sampler
 from dnopt.reduce.kept_tiles import KeptTiles
 from dnopt.reduce.tasks import spans
 from dnopt.sites import Sites
+from dnopt.sites.sites import INSTRUMENT
 
 _TILE_ENTRIES = 2**19
 
@@ -44,7 +44,10 @@ def tile_spans(site_count: int, rows_per_site: int, samples: slice) -> list[slic
 
 @dataclass(frozen=True)
 class Ensemble:
-    """Prior samples pushed through the physics. `kept` has the stored answers of each user function, by index."""
+    """Prior samples pushed through the physics. `kept` has the stored answers of expensive data, by index.
+
+    `recorded` says which data each instrument records. The others get infinite noise, and so rows of zeros.
+    """
 
     sampler: Sampler
     sites: SiteLookup
@@ -52,6 +55,7 @@ class Ensemble:
     rows_per_site: int
     average: NoiseAverage = "precision"
     kept: tuple[KeptTiles | None, ...] = ()
+    recorded: FloatArray | None = None
 
     @property
     def site_count(self) -> int:
@@ -62,7 +66,7 @@ class Ensemble:
         whole = {
             index: datum.add_noise(self._answer(index, datum, ids, samples, sites), models, sites)
             for index, datum in enumerate(self.data)
-            if isinstance(datum, UserFunction)
+            if isinstance(datum, KeptDatum)
         }
         for span in tile_spans(len(ids), self.rows_per_site, samples):
             some = sites.take(span)
@@ -72,12 +76,19 @@ class Ensemble:
                 else datum.tile(models, some, self.average)
                 for index, datum in enumerate(self.data)
             ]
+            if self.recorded is not None:
+                carried = self.recorded[some.columns[INSTRUMENT].astype(int)].T
+                parts = [self._silenced(part, heard) for part, heard in zip(parts, carried, strict=True)]
             tile = Tile.interleave(parts, len(some))
             self._require_noise(tile, some)
             yield tile
 
+    def _silenced(self, tile: Tile, heard: FloatArray) -> Tile:
+        silence = 0.0 if self.average == "precision" else np.inf
+        return replace(tile, noise=np.where(np.repeat(heard, len(tile.noise) // len(heard)), tile.noise, silence))
+
     def _answer(
-        self, index: int, datum: UserFunction, ids: IntArray, samples: slice, sites: Sites
+        self, index: int, datum: KeptDatum, ids: IntArray, samples: slice, sites: Sites
     ) -> tuple[FloatArray, FloatArray | None]:
         kept = self.kept[index] if self.kept else None
         if kept is None:

@@ -12,6 +12,7 @@ import numpy as np
 from dnopt.arrays import BoolArray, FloatArray, IntArray
 from dnopt.search.pool import Candidates, Pool
 from dnopt.search.relaxation import Tangent, improve_weights
+from dnopt.search.request import Request
 
 _SLACK = 1e-4  # of the value: how near the relaxation's own optimum is near enough
 
@@ -48,15 +49,14 @@ def upper_bound(
     candidates: Candidates,
     working: Pool,
     design_ids: IntArray,
-    locked: int,
-    counts: tuple[int, ...],
+    request: Request,
     pulse: Callable[[], None],
 ) -> float:
-    """`working` holds the design, whose first `locked` sites are in every design, and other good sites."""
+    """`working` holds the design, whose ids begin with the existing sites, and other good sites."""
     weighted_ids = np.sort(design_ids)
     weighted: FloatArray = np.ones(len(design_ids))
-    size, best = sum(counts), np.inf
-    large = len(candidates) * working.rows[0].size > 2**25
+    size, locked, best = request.size, len(request.existing), np.inf
+    counts, large = request.constraints.counts(size), request.is_large(len(candidates), working.rows[0].size)
     for _ in range(3 if large else 8):
         pulse()
         weights: FloatArray = np.zeros(len(working))

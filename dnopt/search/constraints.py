@@ -14,11 +14,15 @@ _SLACK = 1e-9  # so that a grid at exactly the spacing, or a cost of exactly the
 
 @dataclass(frozen=True)
 class Constraints:
-    """`quotas` is the number of new sites of each kind; with none, all sites are of one kind."""
+    """`quotas` is the number of new sites of each kind; with none, all sites are of one kind.
+
+    The spacing is measured along the first `axes` coordinates: 2 on the map, 3 in space.
+    """
 
     spacing: float = 0.0
     budget: float = math.inf
     quotas: tuple[int, ...] = ()
+    axes: int = 3
 
     @property
     def spendable(self) -> float:
@@ -29,7 +33,7 @@ class Constraints:
 
     def too_close(self, some: FloatArray, others: FloatArray) -> BoolArray:
         """Some positions × other positions."""
-        squared = sum((some[..., :, None, axis] - others[..., None, :, axis]) ** 2 for axis in range(3))
+        squared = sum((some[..., :, None, axis] - others[..., None, :, axis]) ** 2 for axis in range(self.axes))
         return np.asarray(squared < (self.spacing * (1 - _SLACK)) ** 2)
 
     def crowding(self, design: Pool, pool: Pool) -> IntArray:
@@ -37,7 +41,8 @@ class Constraints:
         counts = np.zeros(len(pool), dtype=int)
         if self.spacing and len(pool):
             lower, upper = pool.positions.min(axis=0) - self.spacing, pool.positions.max(axis=0) + self.spacing
-            nearby = design.positions[((design.positions >= lower) & (design.positions <= upper)).all(axis=1)]
+            between = (design.positions >= lower) & (design.positions <= upper)
+            nearby = design.positions[between[:, : self.axes].all(axis=1)]
             for start in range(0, len(nearby), 32):
                 counts += self.too_close(nearby[start : start + 32], pool.positions).sum(axis=0)
         return counts

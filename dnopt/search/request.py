@@ -31,6 +31,10 @@ class Request:
     seed: int = 0
     bound: bool = True
 
+    def is_large(self, sites: int, entries_per_site: int) -> bool:
+        """Whether scans cost so much that the search should stop short of the last small gain."""
+        return sites * entries_per_site * max(self.size, 16) > 2**29
+
     def require_possible(self, open_sites: int) -> None:
         """Refuse what can be refused before the factor exists."""
         if self.size < 1:

@@ -56,8 +56,7 @@ def solve(candidates: Candidates, request: Request, pulse: Pulse = lambda: None)
         )
     bound = None
     if request.criterion == "dn-regularized" and request.bound:
-        counts = request.constraints.counts(request.size)
-        bound = upper_bound(candidates, working, design_ids, len(request.existing), counts, pulse)
+        bound = upper_bound(candidates, working, design_ids, request, pulse)
         if request.algorithm == "exhaustive":
             discarded = np.sort(working.residual)[len(working) - len(design) :].sum()
             bound = min(bound, value + float(discarded))
@@ -115,7 +114,7 @@ def _restart_count(pool: Pool, request: Request) -> int:
 def _exchange_with_scans(candidates: Candidates, request: Request, pulse: Pulse) -> tuple[Pool, IntArray]:
     """Exchange on a working set, which scans of all the candidates feed until none of them gains."""
     search = _construct_on_spread(candidates, request, pulse)
-    large = len(candidates) * search.scorer.pool.rows[0].size > 2**25
+    large = request.is_large(len(candidates), search.scorer.pool.rows[0].size)
     scale = abs(search.scorer.value()) / request.size if request.criterion in ("dn", "dn-regularized") else 1.0
     # Among a million sites, some swap always gains a little; stop where that is far inside the bound's gap.
     min_gain = 1e-4 * min(scale, 1.0) if large else MIN_GAIN
@@ -145,11 +144,11 @@ def _exchange_with_scans(candidates: Candidates, request: Request, pulse: Pulse)
 def _construct_on_spread(candidates: Candidates, request: Request, pulse: Pulse) -> LocalSearch:
     existing = [candidates.take(np.sort(request.existing))] if request.existing else []
     wanted = 1500 + 2 * request.size
-    priced = request.constraints.budget < np.inf
+    scarce = request.constraints.budget < np.inf or request.constraints.quotas
     counts = request.constraints.counts(request.size)
     while True:
         share = wanted / len(candidates)
-        reserve = tuple(count if priced else min(count, 8) for count in counts)
+        reserve = tuple(count if scarce else min(count, 8) for count in counts)
         pool = _in_double(Pool.union([*existing, *candidates.scan(Spread(share, reserve))]))
         search = _local_search(pool, request, pulse)
         last = share >= 1 or wanted > MAX_HELD_SITES / 4

@@ -7,11 +7,13 @@ import numpy as np
 
 from dnopt.arrays import BoolArray, FloatArray, IntArray
 
-MAX_SITES = 200_000_000
+MAX_SITES = 120_000_000
 SAME_PLACE = 1.0  # metres
 
 # Columns that only the search reads, under names that no user's column has.
 OPEN, COST, KIND = SEARCH_COLUMNS = ("<open>", "<cost>", "<kind>")
+INSTRUMENT, SLOPE = "<instrument>", "<slope>"
+FIBRE = ("fibre_x", "fibre_y", "fibre_z")  # a unit vector along a DAS cable
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,18 @@ class Sites:
     positions: FloatArray
     names: Sequence[str] | None = None
     columns: Mapping[str, FloatArray] = field(default_factory=dict)
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Sites"]) -> "Sites":
+        """A column that some parts lack is zero there, and a name empty."""
+        parts = [part for part in parts if len(part)] or parts[:1]
+        if len(parts) == 1:
+            return parts[0]
+        named = any(part.names for part in parts)
+        names = [name for part in parts for name in part.names or [""] * len(part)] if named else None
+        keys = dict.fromkeys(key for part in parts for key in part.columns)
+        columns = {key: np.concatenate([p.columns.get(key, np.zeros(len(p))) for p in parts]) for key in keys}
+        return cls(np.concatenate([part.positions for part in parts]), names, columns)
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -40,12 +54,3 @@ class Sites:
             close = np.flatnonzero(np.abs(east - place[0]) <= radius)
             found[close[np.linalg.norm(self.positions[close] - place, axis=1) <= radius]] = True
         return found
-
-
-def append_existing(candidates: Sites, existing: Sites) -> Sites:
-    """One unnamed list of sites: the candidates, then the stations that stand already."""
-    return Sites(
-        np.concatenate([candidates.positions, existing.positions]),
-        None,
-        {key: np.concatenate([values, existing.columns[key]]) for key, values in candidates.columns.items()},
-    )

@@ -11,6 +11,7 @@ from dnopt.formats.matrices import read_matrix
 from dnopt.formats.units import dimension_of, parse_quantity
 from dnopt.priors import POSITION, Box, Catalogue, Faults, Gaussian, Independent, Mixture, Prior
 from dnopt.study.context import Context, longitude_span
+from dnopt.study.maps import within
 from dnopt.study.schema import prior as keys
 
 
@@ -110,12 +111,34 @@ def _gaussian(section: keys.GaussianPrior, context: Context) -> Prior:
 
 
 def _faults(section: keys.FaultsPrior, context: Context) -> Prior:
-    traces = [context.place(np.array(trace), section.geographic, "prior.traces") for trace in section.traces]
-    return Faults.from_traces(traces, section.depth)
+    if section.file is None:
+        lines = [np.array(trace) for trace in section.traces or ()]
+        traces = context.place_each(lines, section.geographic, "prior.traces")
+        dips = np.full(len(traces), section.dip or 90.0)
+        azimuths = np.array([np.degrees(np.arctan2(*(trace[-1] - trace[0]))) + 90 for trace in traces])
+    else:
+        from dnopt.formats.vectors import read_faults
+
+        path = context.path(section.file, "prior.file")
+        faults = read_faults(path, crs=section.crs, columns=section.columns, dip=section.dip)
+        context.note(*faults.notes)
+        traces = context.place_each(faults.traces, faults.geographic, "prior.file")
+        dips, azimuths = faults.dips, faults.dip_azimuths
+    reach = np.tan(np.radians(90 - dips))[:, None]
+    towards = np.column_stack([np.sin(np.radians(azimuths)), np.cos(np.radians(azimuths))])
+    return Faults.from_traces(traces, section.depth, reach * towards)
 
 
 def _catalogue(section: keys.CataloguePrior, context: Context) -> Prior:
     points = context.points(section, "prior.file", "events", None if section.depth is None else -section.depth)
+    if section.inside:
+        from dnopt.formats.points import take_points
+
+        inside = within(section.inside, context.positions(points, "prior.file"), "prior.inside", context)
+        if not inside.any():
+            raise InputError(f"prior.inside: none of the {len(points):,} events is in these areas.")
+        context.note(f"prior.inside: kept {inside.sum():,} of {len(points):,} events.")
+        points = take_points(points, np.flatnonzero(inside))
     weights = None
     if section.weight_column is not None:
         weights = points.table.numbers(section.weight_column, "number")

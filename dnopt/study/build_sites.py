@@ -1,60 +1,184 @@
-"""From [candidates] and design.existing to sites."""
+"""From [candidates] to sites."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dnopt.arrays import FloatArray
+from dnopt.arrays import BoolArray, FloatArray
 from dnopt.errors import InputError
 from dnopt.sites import Sites, grid_positions
+from dnopt.sites.paths import along_line, stations_along, tangents
+from dnopt.sites.sites import COST, FIBRE, SLOPE
 from dnopt.study.context import Context, longitude_span
-from dnopt.study.schema.candidates import AnyCandidates, GridCandidates
-from dnopt.study.schema.study import ExistingKeys
+from dnopt.study.maps import Surface, area_shapes, within
+from dnopt.study.schema import candidates as keys
+from dnopt.study.schema.files import Map
 
 if TYPE_CHECKING:
     from dnopt.formats.points import Points
 
-Wanted = Mapping[str, str]  # the dimension of each column that the study reads
+
+@dataclass(frozen=True)
+class Wanted:
+    """A number that the study needs at every site: from a map, or else from the column of its name."""
+
+    dimension: str
+    map: Map | None = None
 
 
-def build_candidates(section: AnyCandidates, wanted: Wanted, context: Context) -> Sites:
-    if isinstance(section, GridCandidates):
-        if wanted:
-            raise InputError(f"The study reads the column '{next(iter(wanted))}', but a grid has none. Use a table.")
-        return Sites(_grid(section, context))
-    return _from_points(
-        context.points(section, "candidates.file", "candidates", section.z), wanted, context, "candidates"
-    )
+def build_candidates(section: keys.AnyCandidates, wanted: Mapping[str, Wanted], key: str, context: Context) -> Sites:
+    """The sites have the wanted columns, a cost, and a slope if there is an elevation model."""
+    ground = Surface.read(section.elevation, "length", f"{key}.elevation", context) if section.elevation else None
+    listed = {name: want.dimension for name, want in wanted.items() if want.map is None}
+    listed |= {section.cost_column: "number"} if section.cost_column else {}
+    if isinstance(section, keys.TableCandidates):
+        points = context.points(section, f"{key}.file", "candidates", 0.0 if ground else section.z)
+        sites = _draped(listed_sites(points, listed, key, context), ground)
+    elif isinstance(section, keys.BoreholeCandidates):
+        sites = _borehole(section, ground, key, context)
+    elif isinstance(section, keys.LineCandidates):
+        sites = _lines(section, ground, key, context)
+    else:
+        sites = _draped(Sites(_grid(section, ground, key, context)), ground)
+    if missing := [name for name in listed if name not in sites.columns]:
+        remedy = "DAS needs a line, a borehole or a table" if missing[0] in FIBRE else "Use a table, or a map"
+        raise InputError(f"{key}: the study reads the column '{missing[0]}', but a {section.kind} has none. {remedy}.")
+    sites.positions[:, 2] -= section.burial
+    if section.name and sites.names is None and section.kind != "grid":
+        sites = replace(sites, names=[f"{section.name}-{number}" for number in range(1, len(sites) + 1)])
+    sites = _kept(sites, ~np.isnan(sites.positions[:, 2]), "have no value in `elevation`", key, context)
+    remaining = np.arange(len(sites))
+    for allowed, reason in list(limits(section, sites, key, context)):
+        sites, remaining = _kept(sites, allowed[remaining], reason, key, context), remaining[allowed[remaining]]
+    columns = {name: values for name, values in sites.columns.items() if name in wanted or name == SLOPE}
+    columns |= mapped_columns(wanted, sites.positions, context) | _cost(section, sites, key, context)
+    blank = np.any([np.isnan(values) for values in columns.values()], axis=0) if columns else np.zeros(len(sites), bool)
+    return _kept(replace(sites, columns=columns), ~blank, "have no value in a map of noise or cost", key, context)
 
 
-def build_existing(section: ExistingKeys, wanted: Wanted, context: Context) -> Sites:
-    points = context.points(section, "design.existing", "stations", section.z)
-    return _from_points(points, wanted, context, "design.existing")
+def limits(section: keys.Limits, sites: Sites, key: str, context: Context) -> Iterator[tuple[BoolArray, str]]:
+    """Which sites pass each limit, and what the others do."""
+    if section.elevation_range:
+        low, high = section.elevation_range
+        yield (sites.positions[:, 2] >= low) & (sites.positions[:, 2] <= high), "are outside `elevation_range`"
+    if section.max_slope is not None:
+        if SLOPE not in sites.columns:
+            raise InputError(f"{key}.max_slope needs candidates that are draped on an `elevation` model.")
+        yield sites.columns[SLOPE] <= section.max_slope, "are steeper than `max_slope`"
+    if section.inside:
+        yield within(section.inside, sites.positions, f"{key}.inside", context), "are in no area of `inside`"
+    if section.outside:
+        yield ~within(section.outside, sites.positions, f"{key}.outside", context), "are in an area of `outside`"
 
 
-def _from_points(points: "Points", wanted: Wanted, context: Context, key: str) -> Sites:
-    columns = {name: points.table.numbers(name, dimension) for name, dimension in wanted.items()}
+def mapped_columns(wanted: Mapping[str, Wanted], positions: FloatArray, context: Context) -> dict[str, FloatArray]:
+    maps = {name: Surface.read(want.map, want.dimension, name, context) for name, want in wanted.items() if want.map}
+    return {name: surface.at(positions) for name, surface in maps.items()}
+
+
+def listed_sites(points: "Points", dimensions: Mapping[str, str], key: str, context: Context) -> Sites:
+    columns = {name: points.table.numbers(name, dimension) for name, dimension in dimensions.items()}
     for name, values in columns.items():
         if not np.isfinite(values).all():
             line = points.table.line(int(np.isfinite(values).argmin()))
             raise InputError(f"{points.table.path}, line {line}: '{name}' is blank. Every site needs a value.")
+    if set(FIBRE) <= set(columns):
+        length = np.linalg.norm([columns[name] for name in FIBRE], axis=0)
+        if not length.all():
+            raise InputError(f"{points.table.path}: a fibre's direction ({', '.join(FIBRE)}) is zero.")
+        columns |= {name: columns[name] / length for name in FIBRE}
     return Sites(context.positions(points, key), points.names, columns)
 
 
-def _grid(section: GridCandidates, context: Context) -> FloatArray:
+def _kept(sites: Sites, allowed: BoolArray, reason: str, key: str, context: Context) -> Sites:
+    if allowed.all():
+        return sites
+    if not allowed.any():
+        raise InputError(f"{key}: all {len(sites):,} remaining sites {reason}. Check that key, and the coordinates.")
+    context.note(f"{key}: dropped {np.count_nonzero(~allowed):,} of {len(sites):,} sites, which {reason}.")
+    return sites.take(np.flatnonzero(allowed))
+
+
+def _cost(section: keys.AnyCandidates, sites: Sites, key: str, context: Context) -> dict[str, FloatArray]:
+    if not (section.cost or section.cost_column or section.cost_map):
+        return {}
+    cost = np.full(len(sites), section.cost) + (sites.columns[section.cost_column] if section.cost_column else 0)
+    if section.cost_map:
+        cost += Surface.read(section.cost_map, "number", f"{key}.cost_map", context).at(sites.positions)
+    if (cost < 0).any():
+        raise InputError(f"{key}: a site's cost is negative ({np.nanmin(cost):g}). Costs start at 0.")
+    return {COST: cost}
+
+
+def _draped(sites: Sites, ground: Surface | None) -> Sites:
+    if ground is None:
+        return sites
+    positions = np.column_stack([sites.positions[:, :2], ground.at(sites.positions)])
+    return Sites(positions, sites.names, {**sites.columns, SLOPE: ground.slope(positions)})
+
+
+def _lines(section: keys.LineCandidates, ground: Surface | None, key: str, context: Context) -> Sites:
+    lines, geographic = [np.array(section.points, dtype=float)], section.geographic
+    if section.file:
+        from dnopt.formats.vectors import read_lines
+
+        found = read_lines(context.path(section.file.file, f"{key}.file"), crs=section.file.crs)
+        context.note(*found.notes)
+        lines, geographic = found.lines, found.geographic
+    parts = []
+    for line in context.place_each(lines, geographic, key):
+        points = along_line(line, section.spacing)
+        part = _draped(Sites(np.column_stack([points, np.full(len(points), section.z or 0.0)])), ground)
+        directions = np.nan_to_num(tangents(part.positions))
+        parts.append(replace(part, columns={**part.columns, **dict(zip(FIBRE, directions.T, strict=True))}))
+    return Sites.concatenate(parts)
+
+
+def _borehole(section: keys.BoreholeCandidates, ground: Surface | None, key: str, context: Context) -> Sites:
+    from dnopt.formats.boreholes import Survey, read_survey
+
+    geographic = section.longitude is not None
+    plane = [section.longitude, section.latitude] if geographic else [section.x, section.y]
+    head = context.place(np.array([plane], dtype=float), geographic, key)
+    height = float(ground.at(head)[0]) if ground else section.z or 0.0
+    if section.survey:
+        path = context.path(section.survey.file, f"{key}.survey")
+        survey = read_survey(path, columns=section.survey.columns, units=section.survey.units)
+        context.note(*survey.notes)
+    else:
+        assert section.measured_depth
+        survey = Survey.vertical(max(section.measured_depth[1], 1.0))
+    deepest = float(survey.measured[-1])
+    span = section.measured_depth or (0.0, deepest)
+    if span[0] < 0 or span[1] > deepest:
+        raise InputError(f"{key}.measured_depth: the hole runs from 0 to {deepest:g} m.")
+    levels = np.minimum(stations_along(span, section.spacing), deepest)
+    names = [f"{section.name or 'well'}-{level:.10g}" for level in levels]
+    columns = dict(zip(FIBRE, survey.directions(levels).T, strict=True))
+    return Sites(np.append(head[0], height) + survey.offsets(levels), names, columns)
+
+
+def _grid(section: keys.GridCandidates, ground: Surface | None, key: str, context: Context) -> FloatArray:
+    height = section.z or 0.0
     if section.x and section.y:
-        context.place(np.zeros((0, 2)), False, "candidates")
-        return grid_positions(section.x, section.y, section.spacing, section.z)
-    assert section.longitude
-    assert section.latitude
-    outline = context.outline(section.longitude, section.latitude, "candidates")
-    assert context.frame is not None
+        context.place(np.zeros((0, 2)), False, key)
+        return grid_positions(section.x, section.y, section.spacing, height)
+    if section.longitude and section.latitude:
+        outline = context.outline(section.longitude, section.latitude, key)
+    elif section.inside:
+        outline = np.reshape([shape.bounds for shape in area_shapes(section.inside, f"{key}.inside", context)], (-1, 2))
+    else:
+        assert ground is not None
+        outline = ground.outline()
     # Square in metres and centred on the box; the nodes that the box's curved edges leave out are dropped.
     centre = (outline.min(axis=0) + outline.max(axis=0)) / 2
     reach = np.floor(np.ptp(outline, axis=0) / 2 / section.spacing) * section.spacing
     east, north = ((float(middle - half), float(middle + half)) for middle, half in zip(centre, reach, strict=True))
-    nodes = grid_positions(east, north, section.spacing, section.z)
+    nodes = grid_positions(east, north, section.spacing, height)
+    if not (section.longitude and section.latitude and context.frame):
+        return nodes
     longitude, latitude = context.frame.to_degrees(nodes[:, 0], nodes[:, 1])
-    inside = (longitude - section.longitude[0] + 1e-9) % 360 <= longitude_span(section.longitude, "candidates") + 2e-9
+    inside = (longitude - section.longitude[0] + 1e-9) % 360 <= longitude_span(section.longitude, key) + 2e-9
     return nodes[inside & (latitude >= section.latitude[0] - 1e-9) & (latitude <= section.latitude[1] + 1e-9)]

@@ -1,21 +1,24 @@
 """What building a study's objects needs throughout: its files, its frame, and notes for the user."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dnopt.arrays import FloatArray
 from dnopt.errors import InputError
-from dnopt.formats.frames import Frame
-from dnopt.study.schema.base import TableFile
+from dnopt.formats.frames import WGS84, Frame, reproject
+from dnopt.study.schema.files import PointsFile
 
 if TYPE_CHECKING:
-    from dnopt.formats.points import Points
+    from dnopt.formats.points import Points, Role
 
 FLAT_EARTH_RADIUS = 1_000_000.0  # metres from the centre; there, a flat distance errs by about 0.4%
+_TIE = "Set `crs` to their projected system, or `origin = [longitude, latitude]` for x = y = 0."
 
 
 class MixedCoordinatesError(InputError):
@@ -49,10 +52,14 @@ class Context:
         self.inputs[written] = hashlib.sha256("".join(digests).encode()).hexdigest() if path.is_dir() else digests[0]
         return path
 
+    def note(self, *notes: str) -> None:
+        self.notes += [note for note in notes if note not in self.notes]
+
     def points(
-        self, keys: TableFile, key: str, role: Literal["stations", "candidates", "events"], default_z: float | None
+        self, keys: PointsFile, key: str, role: "Role", default_z: float | None, active: datetime | None = None
     ) -> "Points":
         from dnopt.formats.points import read_points
+        from dnopt.formats.selection import select_points
 
         points = read_points(
             self.path(keys.file, key),
@@ -60,9 +67,12 @@ class Context:
             columns=keys.columns,
             units=keys.units,
             default_z=default_z,
-            prefer_geographic=self.prefer_geographic,
+            prefer_geographic=self.prefer_geographic or bool(keys.longitude or keys.latitude),
+            active=active,
         )
-        self.notes += points.notes
+        filters = keys.model_dump(include={"longitude", "latitude", "start", "end", "magnitude", "types"})
+        points = select_points(points, **filters)
+        self.note(*points.notes)
         return points
 
     def positions(self, points: "Points", key: str) -> FloatArray:
@@ -74,13 +84,32 @@ class Context:
         if not self._stated and self._first[1] != geographic:
             degrees, metres = (key, self._first[0]) if geographic else (self._first[0], key)
             raise MixedCoordinatesError(
-                f"{degrees} is in longitude and latitude, but {metres} is in metres, and it is not said from where. "
-                "Set `crs` to their projected system, or `origin = [longitude, latitude]` for x = y = 0."
+                f"{degrees} is in longitude and latitude, but {metres} is in metres from an unknown origin. {_TIE}"
             )
         if not geographic:
             return horizontal
         self.frame = self.frame or Frame.around(*horizontal.T)
         return np.column_stack(self.frame.to_metres(*horizontal.T))
+
+    def place_each(self, lines: Sequence[FloatArray], geographic: bool, key: str) -> list[FloatArray]:
+        placed = self.place(np.concatenate(lines), geographic, key)
+        return np.split(placed, np.cumsum([len(line) for line in lines])[:-1])
+
+    def from_system(self, points: FloatArray, crs: str | None, key: str) -> FloatArray:
+        """From a map's own coordinates, where None stands for the study's."""
+        return self.place(
+            points if crs is None else np.column_stack(reproject(points[:, 0], points[:, 1], crs, WGS84)),
+            bool(crs),
+            key,
+        )
+
+    def in_system(self, points: FloatArray, crs: str | None, key: str) -> tuple[FloatArray, FloatArray]:
+        if crs is None:
+            self.place(np.zeros((0, 2)), False, key)
+            return points[:, 0], points[:, 1]
+        if self.frame is None:
+            raise MixedCoordinatesError(f"{key} is georeferenced, but the study is in bare metres. {_TIE}")
+        return reproject(*self.frame.to_degrees(points[:, 0], points[:, 1]), WGS84, crs)
 
     def outline(self, longitude: tuple[float, float], latitude: tuple[float, float], key: str) -> FloatArray:
         """Points along the edges of a geographic box, in the study's frame."""

@@ -1,25 +1,29 @@
 """A network study, as the objects that the pipeline works with."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dnopt.arrays import IntArray
-from dnopt.errors import InputError
+from dnopt.arrays import FloatArray, IntArray
+from dnopt.errors import InputError, suggestion
 from dnopt.formats.frames import Frame
-from dnopt.physics.nuisance import Nuisance
-from dnopt.physics.user_function import UserFunction
-from dnopt.priors import Prior
+from dnopt.physics.datum import Datum, KeptDatum, Locator
+from dnopt.physics.nuisance import Nuisance, PerDatum
+from dnopt.priors import Prior, Sampler
+from dnopt.search.criteria import INVERTING
 from dnopt.search.request import Request
-from dnopt.sites import Sites, append_existing
-from dnopt.sites.sites import OPEN, SAME_PLACE
-from dnopt.study.build_data import Measurement, build_measurement, wanted_columns
+from dnopt.sites import Sites
+from dnopt.study.build_arrivals import Scene
+from dnopt.study.build_data import Measurement, build_measurement, label_of, needs_positions, wanted_columns
 from dnopt.study.build_prior import build_prior
-from dnopt.study.build_sites import build_candidates, build_existing
-from dnopt.study.context import Context, MixedCoordinatesError
+from dnopt.study.build_request import build_request
+from dnopt.study.build_stations import all_candidates, read_stations
+from dnopt.study.context import Context, MixedCoordinatesError, require_flat
 from dnopt.study.document import Document
-from dnopt.study.schema.study import NetworkStudy
+from dnopt.study.schema.study import NetworkStudy, StationsKeys
+
+_PROBE_EVENTS = 4096
 
 
 @dataclass(frozen=True)
@@ -30,18 +34,25 @@ class Network:
     candidate_names: Sequence[str] | None
     existing_names: Sequence[str]
     measurements: tuple[Measurement, ...]
+    recorded: FloatArray | None  # instruments × measurements, where not every instrument records all
     request: Request
     frame: Frame | None
     inputs: dict[str, str]
     notes: list[str]
+    others: Mapping[str, Sites]  # other people's designs, by label
 
     @property
     def candidate_count(self) -> int:
         return len(self.sites) - len(self.existing_names)
 
     @property
-    def has_function(self) -> bool:
-        return any(isinstance(measurement.datum, UserFunction) for measurement in self.measurements)
+    def data(self) -> tuple[Datum, ...]:
+        return tuple(measurement.datum for measurement in self.measurements)
+
+    @property
+    def is_expensive(self) -> bool:
+        """Whether some physics holds the GIL and is worth keeping."""
+        return any(isinstance(datum, KeptDatum) for datum in self.data)
 
     def names(self, ids: IntArray) -> list[str]:
         """A site without a name of its own is called by its place in the list of candidates, from 1."""
@@ -52,70 +63,111 @@ class Network:
             for site in ids
         ]
 
-    def require_samples(self, rows_per_site: int, samples: int) -> None:
-        rank = samples - 1 + self.nuisance([1] * len(self.measurements)).flat
-        self.request.require_rank(rows_per_site, rank, f"{samples} samples give a rank of at most")
+    def require_samples(self, rows: Sequence[int], samples: int) -> None:
+        rank = samples - 1 + self.nuisance(rows).terms
+        self.request.require_rank(sum(rows), rank, f"{samples} samples give a rank of at most")
 
     def nuisance(self, rows: Sequence[int]) -> Nuisance:
         """`rows` is the number of data that each measurement gives at a site."""
-        unknown = self.study.prior.origin_time != "known"
-        return Nuisance(tuple(np.repeat([unknown and m.timed for m in self.measurements], rows).tolist()))
+        parts = self.measurements
+
+        def per_datum(values: Sequence[float]) -> PerDatum:
+            return tuple(np.repeat(np.array(values, dtype=float), rows).tolist())
+
+        known = "origin time" if self.study.prior.origin_time == "known" else None
+        offsets = dict.fromkeys(part.offset for part in parts if part.offset not in (None, known))
+        media = dict.fromkeys(part.medium for part in parts if part.velocity_error)
+        fields = [
+            replace(own.correlated, sigma=per_datum([(part is own) * own.correlated.sigma[0] for part in parts]))
+            for own in parts
+            if own.correlated
+        ]
+        return Nuisance(
+            offsets=tuple(per_datum([part.offset == name for part in parts]) for name in offsets),
+            scalings=tuple(
+                per_datum([(part.medium == name) * part.velocity_error for part in parts]) for name in media
+            ),
+            fields=tuple(fields),
+        )
 
 
-def build_network(document: Document) -> Network:
+def build_network(document: Document, others: Mapping[str, StationsKeys] | None = None) -> Network:
+    """`others` are station lists to read beside the study, so that its frame and physics cover them."""
     study = document.validated(NetworkStudy)
-    if study.crs and study.origin:
-        raise InputError(f"{document.label}: `crs` and `origin` each fix the frame. Give one of them.")
     frame = Frame.named(study.crs) if study.crs else Frame.centred(*study.origin) if study.origin else None
     try:
         try:
-            return _build(study, Context(document.folder, frame, prefer_geographic=frame is not None))
+            return _build(study, others or {}, Context(document.folder, frame, prefer_geographic=frame is not None))
         except MixedCoordinatesError:
             # Tables with both kinds of coordinates can follow the other inputs.
-            return _build(study, Context(document.folder, frame, prefer_geographic=True))
+            return _build(study, others or {}, Context(document.folder, frame, prefer_geographic=True))
     except InputError as error:
         raise InputError(f"{document.label}: {error}") from None
 
 
-def _build(study: NetworkStudy, context: Context) -> Network:
-    wanted = wanted_columns(study.data)
-    candidates = build_candidates(study.candidates, wanted, context)
+def _build(study: NetworkStudy, others: Mapping[str, StationsKeys], context: Context) -> Network:
+    wanted, nothing = wanted_columns(study.data), Sites(np.zeros((0, 3)))
+    candidates = all_candidates(study, wanted, context) if study.candidates else nothing
     prior = build_prior(study.prior, context)
-    measurements = tuple(
-        build_measurement(section, f"data.{index}", prior.names, context) for index, section in enumerate(study.data)
-    )
-    if study.prior.origin_time == "unknown" and not any(measurement.timed for measurement in measurements):
+    existing = nothing
+    if study.design.existing is not None:
+        existing = read_stations(study.design.existing, "design.existing", study, wanted, candidates, context)
+    context.prefer_geographic = context.frame is not None
+    lists = {label: read_stations(keys, label, study, wanted, candidates, context) for label, keys in others.items()}
+    candidates = candidates if study.new_count else nothing
+    sites, request = build_request(study, candidates, existing)
+    scene = _scene(study, prior, np.vstack([each.positions for each in (sites, *lists.values())]))
+    measurements = tuple(build_measurement(section, index, scene, context) for index, section in enumerate(study.data))
+    if study.prior.origin_time == "unknown" and not any(each.offset == "origin time" for each in measurements):
         raise InputError(
             "prior.origin_time: no data are arrival times, so it has no effect. Leave it out, or set "
             "`arrival_times = true` for a function that gives them."
         )
-    sites, names = candidates.unnamed(), []
-    available = np.ones(len(candidates), dtype=bool)
-    if study.design.existing is not None:
-        existing = build_existing(study.design.existing, wanted, context)
-        names = list(existing.names or (f"E{number}" for number in range(1, len(existing) + 1)))
-        available = ~candidates.near(existing.positions, SAME_PLACE)
-        sites = append_existing(candidates, existing)
-        sites = replace(sites, columns={**sites.columns, OPEN: np.append(available, np.zeros(len(existing)))})
-    design = study.design
-    request = Request(
-        design.size,
-        design.criterion,
-        design.algorithm,
-        tuple(range(len(candidates), len(sites))),
-        restarts=design.restarts,
-        seed=study.seed,
-    )
-    request.require_possible(int(available.sum()))
     return Network(
         study,
         prior,
         sites,
         candidates.names,
-        names,
+        existing.names or [],
         measurements,
+        _recorded(study),
         request,
         context.frame,
         context.inputs,
         context.notes,
+        lists,
     )
+
+
+def _scene(study: NetworkStudy, prior: Prior, sites: FloatArray) -> Scene:
+    locator = Locator.among(prior.names)
+    needing = [index for index, section in enumerate(study.data) if needs_positions(section)]
+    if not needing:
+        return Scene(sites, np.zeros((0, 3)), Locator())
+    if locator is None:
+        raise InputError(
+            f"data.{needing[0]} depends on an event's position, but the prior's parameters are "
+            f"{', '.join(prior.names[:8])}. It needs x, y, and z or depth."
+        )
+    events = locator(Sampler(prior, 0).draw(0, _PROBE_EVENTS))
+    corners = [corner for points in (sites, events) for corner in (points.min(axis=0), points.max(axis=0))]
+    require_flat(np.array(corners), "The study, with its sites and events,")
+    return Scene(sites, events, locator)
+
+
+def _recorded(study: NetworkStudy) -> FloatArray | None:
+    labels = [label_of(section) for section in study.data]
+    for index, instrument in enumerate(study.instruments):
+        for name in instrument.data or ():
+            if labels.count(name) != 1:
+                hint = "Give each its own `name`." if name in labels else suggestion(name, labels)
+                raise InputError(f"instruments.{index}.data: {labels.count(name)} data are named '{name}'. {hint}")
+    table = [[label in (instrument.data or labels) for label in labels] for instrument in study.instruments]
+    if np.all(table):
+        return None
+    if study.design.criterion in INVERTING:
+        raise InputError(
+            f"The criterion '{study.design.criterion}' needs the same data at every site, but the instruments differ. "
+            "Use the default criterion, 'dn-regularized'."
+        )
+    return np.array([*table, [True] * len(labels)], dtype=float)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from dnopt.physics.arrival import StraightArrival
+from dnopt.physics.datum import Locator
 from dnopt.physics.noise import Noise
 from dnopt.sites import Sites
 
@@ -11,7 +12,7 @@ from dnopt.sites import Sites
 def test_the_kernel_matches_the_formulas(power, average):
     random = np.random.default_rng(0)
     places, events, own = random.normal(0, 5e3, (7, 3)), random.normal(0, 5e3, (33, 3)), random.uniform(0, 0.1, 7)
-    datum = StraightArrival(3000, Noise(0.01, 0.02, 5e3, power, "own"))
+    datum = StraightArrival(Noise(0.01, 0.02, 5e3, power, "own"), Locator(), 3000)
     tile = datum.tile(events, Sites(places, None, {"own": own}), average)
     length = np.linalg.norm(places[:, None] - events, axis=2)
     variance = 0.01**2 + own[:, None] ** 2 + (0.02 * (length / 5e3) ** power) ** 2

@@ -44,7 +44,8 @@ def test_existing_stations_stay_and_are_merged(run, tmp_path):
     (tmp_path / "old.csv").write_text("station;x (km);y (km);z (m)\n=A1;0;0;0\n=A1;0;0;0\nB;2,5;1;10\n")
     result = run(small(design__existing=str(tmp_path / "old.csv")))
     design = result.design
-    assert design[design.existing].name.tolist() == ["'=A1", "B"]
+    assert design[design.existing].name.tolist() == ["=A1", "B"]
+    assert "\n'=A1," in (tmp_path / "out/design.csv").read_text()
     assert len(design.drop_duplicates(["x", "y"])) == 7
     covariance = arrival_covariance(design[["x", "y", "z"]].to_numpy(), events_of(small()))
     assert result.value == pytest.approx(regularized(covariance))

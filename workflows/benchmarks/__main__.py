@@ -9,7 +9,7 @@ from pathlib import Path
 
 from workflows.benchmarks.measuring import MissingDataError
 
-NAMES = ("etna", "million", "scaling")
+NAMES = ("etna", "ridgecrest", "million", "scaling")
 
 
 def main(names: list[str]) -> None:

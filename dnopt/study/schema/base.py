@@ -32,7 +32,7 @@ class Section(BaseModel):
 
     def require_one(self, *keys: str) -> None:
         if len(self.given(*keys)) != 1:
-            raise ValueError(f"give exactly one of {' and '.join(f'`{key}`' for key in keys)}.")
+            raise ValueError(f"give exactly one of {' or '.join(f'`{key}`' for key in keys)}.")
 
     def require_plane(self) -> None:
         if self.given("x", "y", "longitude", "latitude") not in (["x", "y"], ["longitude", "latitude"]):
@@ -77,6 +77,7 @@ Pair = BeforeValidator(_pair)
 _SPAN = BeforeValidator(_point_or_pair)
 LengthRange = Annotated[tuple[Length, Length], _SPAN, AfterValidator(_ascending)]
 QuantityRange = Annotated[tuple[Quantity, Quantity], _SPAN, AfterValidator(_ascending)]
+Polyline = Annotated[list[Annotated[tuple[Length, Length], Pair]], Field(min_length=2)]
 LatitudeRange = Annotated[tuple[Latitude, Latitude], _SPAN, AfterValidator(_ascending)]
 LongitudeRange = Annotated[tuple[Longitude, Longitude], _SPAN]  # from west to east, maybe across the antimeridian
 
@@ -84,14 +85,3 @@ LongitudeRange = Annotated[tuple[Longitude, Longitude], _SPAN]  # from west to e
 def key(default: Any, description: str, **limits: Any) -> Any:
     """A key with its default (`...` if it is required) and its line in the manual."""
     return Field(default, description=description, **limits)
-
-
-def file_shorthand(value: Any) -> Any:
-    """A bare path stands for { file = path }."""
-    return {"file": value} if isinstance(value, str) else value
-
-
-class TableFile(Section):
-    file: str = key(..., "The path, relative to the study file.")
-    columns: list[str] | dict[str, str] | None = key(None, "Names for a headerless table, or a map role → header.")
-    units: dict[str, str] | None = key(None, "Units of columns that do not state theirs.")

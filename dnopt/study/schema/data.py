@@ -1,10 +1,34 @@
 """[[data]]"""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from dnopt.study.schema.base import Length, Number, Quantity, Section, Time, Velocity, key
+from dnopt.study.schema.base import Angle, Frequency, Length, Number, Quantity, Section, Time, Velocity, key
+from dnopt.study.schema.files import Map, Shorthand, VelocityFile
+
+
+class SnrKeys(Section):
+    """Noise that is `sigma` over the signal-to-noise ratio, with the signal after Hutton & Boore (1987)."""
+
+    magnitude: Number = key(..., "The local magnitude of the events.", ge=-10, le=10)
+    sigma: Quantity = key(..., "The noise where signal and ambient noise are equal.", gt=0)
+    ambient: Length | None = key(None, 'Ambient ground displacement, such as `"10 nm"`.', gt=0)
+    column: str | None = key(None, "A column of the sites' tables that gives it.")
+    map: Map | None = key(None, "A map that gives it.")
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        self.require_one("ambient", "column", "map")
+        return self
+
+
+class CorrelatedKeys(Section):
+    """Further noise, with the correlation exp(-d² / 2·length²) between sites d apart."""
+
+    sigma: Quantity = key(..., "Its standard deviation.", gt=0)
+    length: Length = key(..., "Its correlation length.", gt=0)
 
 
 class NoiseKeys(Section):
@@ -14,48 +38,106 @@ class NoiseKeys(Section):
     sigma: Quantity = key(0.0, "Noise at the reference distance.", ge=0)
     distance: Length | None = key(None, "The reference distance; needed with `power`.", gt=0)
     power: Number | None = key(None, "How fast the noise grows with the distance r from event to site.", ge=0, le=20)
-    column: str | None = key(None, "A column of the candidates' table with each site's own floor, added in quadrature.")
+    column: str | None = key(None, "A column of the sites' tables with each site's own noise, added in quadrature.")
+    map: Map | None = key(None, "A map of the same, in place of `column`.")
+    snr: SnrKeys | None = key(None, "Noise from the signal-to-noise ratio, added in quadrature.")
+    correlated: CorrelatedKeys | None = key(None, "Noise that nearby sites share.")
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if not (self.floor or self.sigma or self.column):
+        if not (self.floor or self.sigma or self.given("column", "map", "snr")):
             raise ValueError("the noise is zero, which would make every site infinitely good. Set `floor` or `sigma`.")
         if self.power and (self.distance is None or not self.sigma):
             raise ValueError("`power` needs `sigma` and the `distance` at which that noise holds.")
         if self.distance is not None and self.power is None:
             raise ValueError("`distance` has no effect without `power`. Set `power`, or leave both out.")
+        if self.column and self.map:
+            raise ValueError("`column` and `map` each give the sites' own noise. Leave one out.")
         return self
 
 
 class TimeNoiseKeys(NoiseKeys):
-    floor: Time = key(0.0, "Noise that does not depend on the event.", ge=0)
-    sigma: Time = key(0.0, "Noise at the reference distance.", ge=0)
+    floor: Time = Field(0.0, ge=0)
+    sigma: Time = Field(0.0, ge=0)
+
+
+class AngleNoiseKeys(NoiseKeys):
+    floor: Angle = Field(0.0, ge=0)
+    sigma: Angle = Field(0.0, ge=0)
+
+
+class PlainNoiseKeys(NoiseKeys):
+    floor: Number = Field(0.0, ge=0)
+    sigma: Number = Field(0.0, ge=0)
+
+
+def _speed_or_file(value: Any) -> str:
+    is_path = isinstance(value, str) and not re.fullmatch(r"[\d\s.,eE+-]+([a-zA-Z]{1,4}(/[a-z]+)?)?", value.strip())
+    return "model" if is_path or isinstance(value, dict | VelocityFile) else "speed"
 
 
 _BARE_FLOOR = BeforeValidator(lambda value: value if isinstance(value, dict) else {"floor": value})
-AnyNoise = Annotated[NoiseKeys, _BARE_FLOOR]
-TimeNoise = Annotated[TimeNoiseKeys, _BARE_FLOOR]
+SpeedOrModel = Annotated[
+    Annotated[Velocity, Field(gt=0), Tag("speed")] | Annotated[VelocityFile, Shorthand, Tag("model")],
+    Discriminator(_speed_or_file),
+]
 
 
-class ArrivalData(Section):
-    """First-arrival times, in seconds."""
+class DataKeys(Section):
+    """Keys of all data."""
 
-    kind: Literal["arrival"]
-    velocity: Velocity = key(..., "The speed of the wave.", gt=0)
-    noise: TimeNoise = key(..., "The picking and modelling error.")
+    name: str | None = key(None, "Names the data for instruments and in results; by default the phase or the kind.")
 
 
-class FunctionData(Section):
+class ArrivalData(DataKeys):
+    """First-arrival times. For "das", at the channels of a fibre, whose noise depends on the angle of arrival."""
+
+    kind: Literal["arrival", "das"]
+    phase: Literal["P", "S"] = key("P", "Which speeds of a model to use.")
+    velocity: SpeedOrModel = key(..., "The speed of this wave, or a file with a 1-D or 3-D model.")
+    vp_vs: Number | None = key(None, "Gives S speeds from a model of P alone.", gt=1)
+    velocity_error: Number = key(0.0, 'The standard deviation of a factor on all speeds, such as `"2%"`.', ge=0, lt=1)
+    noise: Annotated[TimeNoiseKeys, _BARE_FLOOR] = key(..., "The picking and modelling error.")
+
+
+class AmplitudeData(DataKeys):
+    """ln A = ln A₀ - spreading · ln r - π · frequency · r / (q · velocity)."""
+
+    kind: Literal["amplitude"]
+    spreading: Number = key(1.0, "1 for body waves, 0.5 for surface waves.", ge=0, le=10)
+    q: Number | None = key(None, "The quality factor; without it, nothing is absorbed.", gt=0)
+    frequency: Frequency | None = key(None, "Needed with `q`.", gt=0)
+    velocity: Velocity | None = key(None, "Needed with `q`.", gt=0)
+    source_strength: Literal["known", "unknown"] = key("unknown", "Whether A₀ is known.")
+    noise: Annotated[PlainNoiseKeys, _BARE_FLOOR] = key(..., "The error of ln A; 0.1 is about 10%.")
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if len(self.given("q", "frequency", "velocity")) not in (0, 3):
+            raise ValueError("absorption needs all of `q`, `frequency` and `velocity`.")
+        return self
+
+
+class AzimuthData(DataKeys):
+    """The back-azimuth that an array measures."""
+
+    kind: Literal["azimuth"]
+    noise: Annotated[AngleNoiseKeys, _BARE_FLOOR] = key(..., "Its error, in degrees.")
+
+
+class FunctionData(DataKeys):
     """Your own forward function."""
 
     kind: Literal["function"]
     function: str = key(..., "`file.py:name`, relative to the study file.")
     vectorized: bool = key(True, "Whether it takes many models at once.")
-    noise: AnyNoise | None = key(None, "Needed unless the function returns (values, sigma); with both, they add.")
+    noise: Annotated[NoiseKeys, _BARE_FLOOR] | None = key(
+        None, "Needed unless the function returns (values, sigma); with both, they add."
+    )
     options: dict[str, Any] = key({}, "Keyword arguments for the function.")
     site_columns: list[str] = key([], "Columns of the candidates' table that follow x, y and z in `sites`.")
     files: list[str] = key([], "Files that the function reads, so that a change to one runs it again.")
     arrival_times: bool = key(False, "Whether its data are arrival times, which an unknown origin time shifts.")
 
 
-AnyData = Annotated[ArrivalData | FunctionData, Field(discriminator="kind")]
+AnyData = Annotated[ArrivalData | AmplitudeData | AzimuthData | FunctionData, Field(discriminator="kind")]

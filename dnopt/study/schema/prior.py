@@ -1,22 +1,23 @@
 """[prior]"""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from dnopt.study.schema.base import (
+    Angle,
     LatitudeRange,
     Length,
     LengthRange,
     LongitudeRange,
     Number,
-    Pair,
+    Polyline,
     Quantity,
     QuantityRange,
     Section,
-    TableFile,
     key,
 )
+from dnopt.study.schema.files import Areas, Moment, OneOrMore, PointsFile
 
 
 class PriorKeys(Section):
@@ -71,17 +72,24 @@ class GaussianPrior(PriorKeys):
 
 
 class FaultsPrior(PriorKeys):
-    """Events spread evenly over the area of faults."""
+    """Events spread evenly over the area of faults, whose traces are at sea level."""
 
     kind: Literal["faults"]
-    traces: list[Annotated[list[Annotated[tuple[Length, Length], Pair]], Field(min_length=2)]] = key(
-        ..., "Each fault's trace, as a list of [x, y] points.", min_length=1
-    )
+    traces: list[Polyline] | None = key(None, "Each fault's trace, as a list of [x, y] points.", min_length=1)
     geographic: bool = key(False, "Whether the points of `traces` are [longitude, latitude].")
+    file: str | None = key(None, "A GeoJSON, shapefile or KML file of traces, in place of `traces`.")
+    crs: str | None = key(None, "The file's coordinate system, if it states none.")
+    columns: dict[str, str] | None = key(None, "The file's attributes for `dip`, `dip_direction` and `name`.")
+    dip: Angle | None = key(None, "The dip of faults that have none, to the right of their trace.", gt=0, le=90)
     depth: LengthRange = key(..., "Range of depths below sea level.")
 
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        self.require_one("traces", "file")
+        return self
 
-class CataloguePrior(PriorKeys, TableFile):
+
+class CataloguePrior(PriorKeys, PointsFile):
     """Events like those of a catalogue."""
 
     kind: Literal["catalogue"]
@@ -89,6 +97,18 @@ class CataloguePrior(PriorKeys, TableFile):
     depth_smoothing: Annotated[Length, Field(ge=0)] | None = key(None, "The same for depth alone, if it differs.")
     depth: Length | None = key(None, "The depth of events that have none.")
     weight_column: str | None = key(None, "A column with each event's weight.")
+    start: Moment | None = key(None, "Keep events from this UTC date or time.")
+    end: Moment | None = key(None, "Keep events before this one.")
+    magnitude: QuantityRange | None = key(None, "Keep events in this range of magnitudes.")
+    types: Annotated[list[str], OneOrMore] | None = key(None, 'Keep events of these types, such as `"earthquake"`.')
+    inside: Areas = key([], "Keep events in these areas.")
+
+    @field_validator("magnitude", mode="before")
+    @classmethod
+    def _no_single_magnitude(cls, value: Any) -> Any:
+        if not isinstance(value, list):
+            raise ValueError(f"give a range, such as [{value}, 10].")
+        return value
 
 
 class MixturePrior(PriorKeys):

@@ -1,19 +1,18 @@
 """The top level of a study, [ensemble] and [design]."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator
+from pydantic import model_validator
 
 from dnopt.physics.datum import NoiseAverage
 from dnopt.priors import MAX_SAMPLES
 from dnopt.search.criteria import Criterion
 from dnopt.search.request import Algorithm
-from dnopt.study.schema.base import Latitude, Length, Longitude, Number, Pair, Section, TableFile, file_shorthand, key
-from dnopt.study.schema.candidates import AnyCandidates
+from dnopt.study.schema.base import Latitude, Length, Longitude, Number, Pair, Section, key
+from dnopt.study.schema.candidates import MAX_DESIGN_SIZE, AnyCandidates, InstrumentKeys
 from dnopt.study.schema.data import AnyData
+from dnopt.study.schema.files import Moment, OneOrMore, PointsFile, Shorthand
 from dnopt.study.schema.prior import AnyPrior
-
-MAX_DESIGN_SIZE = 20_000
 
 
 class EnsembleKeys(Section):
@@ -42,19 +41,24 @@ class EnsembleKeys(Section):
     )
 
 
-class ExistingKeys(TableFile):
-    """Stations that stand already. A bare path will do."""
+class StationsKeys(PointsFile):
+    """A list of stations."""
 
     z: Length | None = key(None, "The height of stations that have none.")
+    active: Moment | None = key(None, "Keep the stations that were open on this date.")
+    instrument: str | None = key(None, "Their type, unless an `instrument` column gives it; without one, all data.")
 
 
 class DesignKeys(Section):
     """What to search for."""
 
-    size: int = key(..., "The number of new sites.", ge=1, le=MAX_DESIGN_SIZE)
-    existing: Annotated[ExistingKeys, BeforeValidator(file_shorthand)] | None = key(
-        None, "Stations that stay in every design."
+    size: int | None = key(None, "The number of new sites; with instruments, their sum.", ge=0, le=MAX_DESIGN_SIZE)
+    existing: Annotated[StationsKeys, Shorthand] | None = key(None, "Stations that stay in every design.")
+    remove: int = key(0, "How many of those to take away, with the least loss.", ge=0)
+    spacing: Length = key(
+        0.0, "The least distance from a new site to any other: on the map, or in space if some are down wells.", ge=0
     )
+    budget: Number | None = key(None, "The most that the new sites may cost together.", ge=0)
     criterion: Criterion = key("dn-regularized", "What is maximized.")
     algorithm: Algorithm = key("exchange", "How it is maximized.")
     restarts: int | None = key(
@@ -72,9 +76,32 @@ class NetworkStudy(Section):
         None, "[longitude, latitude] of x = y = 0 in a local frame, in place of `crs`."
     )
     prior: AnyPrior
-    candidates: AnyCandidates
-    data: Annotated[list[AnyData], BeforeValidator(lambda value: [value] if isinstance(value, dict) else value)] = key(
-        ..., "One table for each kind of measurement.", min_length=1
-    )
+    candidates: Annotated[list[AnyCandidates], OneOrMore] = key([], "")
+    data: Annotated[list[AnyData], OneOrMore] = key(..., "", min_length=1)
+    instruments: Annotated[list[InstrumentKeys], OneOrMore] = key([], "")
     ensemble: EnsembleKeys = key({}, "", validate_default=True)
-    design: DesignKeys
+    design: DesignKeys = key({}, "", validate_default=True)
+
+    @property
+    def new_count(self) -> int:
+        return sum(instrument.count for instrument in self.instruments) or self.design.size or 0
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        design, names = self.design, {instrument.name for instrument in self.instruments}
+        counted = sum(instrument.count for instrument in self.instruments)
+        for wrong, message in (
+            (self.crs and self.origin, "`crs` and `origin` each fix the frame. Give one of them."),
+            (not (self.new_count or design.remove), "design.size is missing or 0. Say how many sites to place."),
+            (self.new_count and not self.candidates, "[candidates] is missing. Say where sites may be."),
+            (
+                names and design.size not in (None, counted),
+                f"the instruments' counts add up to {counted}, not to design.size.",
+            ),
+            (len(names) < len(self.instruments), "two instruments have the same name."),
+            (design.remove and not design.existing, "design.remove needs the stations of design.existing."),
+            (design.remove and design.spacing, "design.remove does not go with design.spacing. Remove stations first."),
+        ):
+            if wrong:
+                raise ValueError(message)
+        return self

@@ -1,0 +1,60 @@
+"""What a wave tells besides its time: amplitude, direction, and strain along a fibre."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from dnopt.arrays import FloatArray
+from dnopt.physics.datum import EventDatum
+from dnopt.physics.noise import distances
+from dnopt.sites import Sites
+from dnopt.sites.sites import FIBRE
+
+_NEAR_FIELD = 1.0  # metres, within which amplitudes stop growing
+_STEP = 0.5  # metres, over which the direction of arrival is taken
+_BLINDEST = 0.01  # scattering leaves no fibre wholly deaf
+
+
+@dataclass(frozen=True)
+class Amplitude(EventDatum):
+    """ln A = -spreading · ln r - absorption · r, for a source of unit strength. Absorption is π f / (Q v)."""
+
+    spreading: float
+    absorption: float
+
+    def values(self, events: FloatArray, sites: Sites) -> FloatArray:
+        distance = np.maximum(distances(events, sites), _NEAR_FIELD)[:, None, :]
+        return np.asarray(-self.spreading * np.log(distance) - self.absorption * distance)
+
+
+@dataclass(frozen=True)
+class BackAzimuth(EventDatum):
+    """The direction to the event as a point on a circle, which has no jump at north; a degree is one unit of arc."""
+
+    rows = 2
+
+    def values(self, events: FloatArray, sites: Sites) -> FloatArray:
+        towards = events.T[None, :2] - sites.positions[:, :2, None]
+        return np.asarray(np.degrees(towards / np.maximum(np.linalg.norm(towards, axis=1, keepdims=True), 1e-6)))
+
+
+@dataclass(frozen=True)
+class FibreArrival(EventDatum):
+    """Times at DAS channels. The noise is divided by cos²θ for P and |sin 2θ| for S, θ being from ray to fibre."""
+
+    arrival: EventDatum
+    phase: Literal["P", "S"]
+
+    def values(self, events: FloatArray, sites: Sites) -> FloatArray:
+        return self.arrival.values(events, sites)
+
+    def evaluate(self, models: FloatArray, sites: Sites) -> tuple[FloatArray, FloatArray]:
+        events = self.locator(models)
+        times = self.values(events, sites)
+        moved = (replace(sites, positions=sites.positions + step) for step in _STEP * np.eye(3))
+        gradient = [self.values(events, shifted) - times for shifted in moved]
+        along = sum(part * sites.columns[name][:, None, None] for part, name in zip(gradient, FIBRE, strict=True))
+        squared_cosine = np.minimum(along**2 / np.maximum(sum(part**2 for part in gradient), 1e-300), 1)
+        response = squared_cosine**2 if self.phase == "P" else 4 * squared_cosine * (1 - squared_cosine)
+        return times, self.noise.variance(events, sites) / np.maximum(response, _BLINDEST**2)

@@ -1,0 +1,88 @@
+"""All the sites of a study: each candidate with each instrument that it takes, and stations from files."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dnopt.arrays import FloatArray, IntArray
+from dnopt.errors import InputError, suggestion
+from dnopt.sites import Sites
+from dnopt.sites.sites import COST, INSTRUMENT, SLOPE
+from dnopt.study.build_sites import Wanted, build_candidates, limits, listed_sites, mapped_columns
+from dnopt.study.context import Context
+from dnopt.study.schema.study import NetworkStudy, StationsKeys
+
+
+def all_candidates(study: NetworkStudy, wanted: Mapping[str, Wanted], context: Context) -> Sites:
+    sections = study.candidates
+    permits = {each.column: Wanted("number") for each in study.instruments if each.column}
+    keys = [f"candidates.{index}" if len(sections) > 1 else "candidates" for index in range(len(sections))]
+    sets = [build_candidates(s, {**wanted, **permits}, key, context) for s, key in zip(sections, keys, strict=True)]
+    if study.instruments:
+        sets = [part for index in range(len(study.instruments)) for part in _permitted(study, index, sets, context)]
+    unwanted = {SLOPE, *permits} - set(wanted)
+    joined = Sites.concatenate(sets)
+    return replace(joined, columns={name: values for name, values in joined.columns.items() if name not in unwanted})
+
+
+def _permitted(study: NetworkStudy, index: int, sets: Sequence[Sites], context: Context) -> list[Sites]:
+    instrument, key = study.instruments[index], f"instruments.{index}"
+    names = [section.name or "" for section in study.candidates]
+    for name in instrument.candidates or ():
+        if name not in names:
+            raise InputError(f"{key}.candidates: no set of candidates is named '{name}'. {suggestion(name, names)}")
+    parts = []
+    for name, sites in zip(names, sets, strict=True):
+        if instrument.candidates is None or name in instrument.candidates:
+            allowed = sites.columns[instrument.column] != 0 if instrument.column else np.ones(len(sites), dtype=bool)
+            for passed, _ in limits(instrument, sites, key, context):
+                allowed &= passed
+            part = sites.take(np.flatnonzero(allowed))
+            added = {INSTRUMENT: np.full(len(part), float(index))}
+            if instrument.cost or COST in part.columns:
+                added[COST] = part.columns.get(COST, np.zeros(len(part))) + instrument.cost
+            parts.append(replace(part, columns={**part.columns, **added}))
+    if (room := sum(map(len, parts))) < instrument.count:
+        raise InputError(
+            f"{key}: {instrument.count} of '{instrument.name}' are asked for, but only {room} sites take it."
+        )
+    return parts
+
+
+def read_stations(
+    keys: StationsKeys, key: str, study: NetworkStudy, wanted: Mapping[str, Wanted], near: Sites, context: Context
+) -> Sites:
+    """Values that neither the file nor a map has are borrowed from the nearest of the sites `near`."""
+    points = context.points(keys, key, "stations", keys.z, keys.active)
+    listed = {name: want.dimension for name, want in wanted.items() if want.map is None and points.table.has(name)}
+    sites = listed_sites(points, listed, key, context)
+    columns = {**sites.columns, **mapped_columns(wanted, sites.positions, context)}
+    for name in wanted:
+        values = columns.setdefault(name, np.full(len(sites), np.nan))
+        if (blank := np.isnan(values)).any():
+            if not len(near):
+                raise InputError(f"{key}: {blank.sum()} stations have no value of '{name}'. Give them all one.")
+            values[blank] = near.columns[name][_nearest(near.positions, sites.positions[blank])]
+            context.note(f"{key}: {blank.sum()} stations have no '{name}', and take the nearest candidate's.")
+    types = points.table.texts("instrument") if study.instruments and points.table.has("instrument") else None
+    if study.instruments or keys.instrument:
+        columns[INSTRUMENT] = _instruments(types or [""] * len(sites), keys.instrument, key, study)
+    names = sites.names or [f"E{number}" for number in range(1, len(sites) + 1)]
+    return Sites(sites.positions, names, columns)
+
+
+def _instruments(given: Sequence[str], default: str | None, key: str, study: NetworkStudy) -> FloatArray:
+    """Indices among the study's instruments; one past the last stands for a station that records all data."""
+    known = [instrument.name for instrument in study.instruments]
+    names = [name or default for name in given]
+    for name in filter(None, names):
+        if name not in known:
+            raise InputError(f"{key}: '{name}' is not among [[instruments]]. {suggestion(name, known)}")
+    return np.array([known.index(name) if name else len(known) for name in names], dtype=float)
+
+
+def _nearest(sites: FloatArray, places: FloatArray) -> IntArray:
+    from scipy.spatial import KDTree
+
+    return np.asarray(KDTree(sites, balanced_tree=False).query(places)[1])

@@ -1,0 +1,71 @@
+"""Keys that name a file. A bare path stands for { file = path }."""
+
+from datetime import UTC, date, datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator
+
+from dnopt.study.schema.base import LatitudeRange, Length, LongitudeRange, Number, Section, key
+
+
+def _moment(value: Any) -> datetime:
+    if isinstance(value, int) and 1000 <= value <= 9999:
+        value = date(value, 1, 1)
+    try:
+        moment = datetime.fromisoformat(value.isoformat() if isinstance(value, date) else value)
+    except (TypeError, ValueError):
+        raise ValueError(f"{value!r} is not a date. Write it as 2019-07-04, or 2019-07-04T17:30:00.") from None
+    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+Moment = Annotated[datetime, BeforeValidator(_moment)]
+Shorthand = BeforeValidator(lambda value: {"file": value} if isinstance(value, str) else value)
+OneOrMore = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+
+
+class File(Section):
+    file: str = key(..., "The path, relative to the study file.")
+
+
+class TableFile(File):
+    """A table."""
+
+    columns: list[str] | dict[str, str] | None = key(None, "Names for a headerless table, or a map role → header.")
+    units: dict[str, str] | None = key(None, "Units of columns that do not state theirs.")
+
+
+class PointsFile(TableFile):
+    longitude: LongitudeRange | None = key(None, "Keep the rows between these western and eastern limits.")
+    latitude: LatitudeRange | None = key(None, "Keep the rows between these latitudes.")
+
+
+class VelocityFile(TableFile):
+    """A 1-D or 3-D velocity model."""
+
+    interpolation: Literal["linear", "layers"] | None = key(None, "Whether a table's rows are nodes or tops of layers.")
+    crs: str | None = key(None, "The system of a 3-D model's x and y, if it states none.")
+    spacing: Length | None = key(None, "The eikonal solver's grid step; by default, for about 200,000 nodes.", gt=0)
+
+
+class VectorFile(File):
+    """GeoJSON, a shapefile, KML or GeoPackage."""
+
+    crs: str | None = key(None, 'Its coordinate system, if it states none; `"local"` for the study\'s metres.')
+
+
+class AreaFile(VectorFile):
+    """Polygons, or lines and points with a buffer."""
+
+    buffer: Length = key(0.0, "Widens each shape; a negative one shrinks it.")
+
+
+class RasterFile(VectorFile):
+    """GeoTIFF, ESRI ASCII, netCDF or Zarr."""
+
+    bounds: list[Number] | None = key(None, "[west, south, east, north], if it has none.", min_length=4, max_length=4)
+    variable: str | None = key(None, "Which variable to read, if there are several.")
+    units: str | None = key(None, "The unit of its values, if it states none.")
+
+
+Areas = Annotated[list[Annotated[AreaFile, Shorthand]], OneOrMore]
+Map = Annotated[RasterFile, Shorthand]

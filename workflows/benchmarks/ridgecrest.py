@@ -1,0 +1,20 @@
+"""What a real layered model, two phases, an unknown origin time and a spacing add to a plain study."""
+
+from pathlib import Path
+
+from workflows.benchmarks.measuring import run_study, shared_study, show
+
+
+def measure(scratch: Path) -> None:
+    study = shared_study("ridgecrest")
+    model = '{ file = "../data/ridgecrest/vmodel.txt", columns = ["depth (km)", "vp (km/s)", "vs (km/s)"] }'
+    data = [
+        f'{{ kind = "arrival", phase = "{phase}", velocity = {model}, '
+        f"noise = {{ floor = {0.02 * scale}, sigma = {0.05 * scale}, distance = 10000, power = 1 }} }}"
+        for phase, scale in (("P", 1), ("S", 2))
+    ]
+    settings = [f"--set=data=[{', '.join(data)}]", "--set=prior.origin_time=unknown", "--set=design.spacing=2 km"]
+    plain, real = (run_study(study, scratch / "out", "--no-report", *more, repeats=3) for more in ([], settings))
+    text = f"{real.seconds:.1f} s against {plain.seconds:.1f} s: {real.seconds / plain.seconds:.1f}×, target at most 4×"
+    show("layered P and S / plain study", text, real.seconds <= 4 * plain.seconds)
+    show("stages", ", ".join(f"{name} {seconds:.1f} s" for name, seconds in real.summary["seconds"].items()))
