@@ -9,16 +9,18 @@ from dnopt.version import __version__
 if TYPE_CHECKING:
     from dnopt.factor.factor import Factor
     from dnopt.factor.selection import Selection, select
+    from dnopt.pipeline.evaluate import evaluate
     from dnopt.pipeline.result import Result
     from dnopt.pipeline.run import run
 
-__all__ = ["Factor", "InputError", "Result", "RunError", "Selection", "__version__", "run", "select"]
+__all__ = ["Factor", "InputError", "Result", "RunError", "Selection", "__version__", "evaluate", "run", "select"]
 
 # Imported on first use, so that the command line starts at once.
 _HOMES = {
     "Factor": "dnopt.factor.factor",
     "Result": "dnopt.pipeline.result",
     "Selection": "dnopt.factor.selection",
+    "evaluate": "dnopt.pipeline.evaluate",
     "run": "dnopt.pipeline.run",
     "select": "dnopt.factor.selection",
 }

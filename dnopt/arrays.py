@@ -1,4 +1,4 @@
-"""Names for the array types used throughout."""
+"""Names for the array types used throughout, and even picks from a list."""
 
 from typing import Any
 
@@ -8,3 +8,10 @@ from numpy.typing import NDArray
 FloatArray = NDArray[np.floating[Any]]
 IntArray = NDArray[np.integer[Any]]
 BoolArray = NDArray[np.bool_]
+
+GOLDEN = 0.6180339887498949  # its multiples are even at any length, and never line up with the rows of a grid
+
+
+def scattered(count: int, first: int, last: int) -> IntArray:
+    """Ascending places in a list of `count`, from terms `first` to `last` of the golden-ratio sequence."""
+    return np.unique((np.arange(first, last) * GOLDEN % 1 * count).astype(int))

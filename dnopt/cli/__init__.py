@@ -7,12 +7,12 @@ import sys
 
 import typer
 
-from dnopt.cli import files, service, studies
+from dnopt.cli import appraisal, files, service, studies
 from dnopt.errors import InputError, RunError
 from dnopt.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-for module in (studies, files, service):
+for module in (studies, appraisal, files, service):
     for command in module.COMMANDS:
         app.command()(command)
 

@@ -71,7 +71,12 @@ def headline(summary: dict[str, Any]) -> str:
     line += f", beside {summary['existing']:,} existing" if summary["existing"] else ""
     line += f", without {', '.join(summary['removed'])}" if summary["removed"] else ""
     line += f"; {summary['criterion']} = {summary['value']:.6g}"
-    return line + ("." if summary["gap"] is None else f", within {summary['gap']:.2%} of the best possible.")
+    line += "." if summary["gap"] is None else f", within {summary['gap']:.2%} of the best possible."
+    if found := summary.get("appraisal"):
+        error = f"{found['rms_error']:.4g}" + ("" if found["azimuthal_gap"] is None else " m")
+        line += f"\nExpected rms error {error}, information gain {found['information_gain']:.2f} nats."
+        line += "".join(f"\nWarning: {warning}" for warning in found["warnings"])
+    return line
 
 
 COMMANDS = (init, check, run)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dnopt.arrays import IntArray
+from dnopt.arrays import IntArray, scattered
 from dnopt.physics.nuisance import Nuisance
 from dnopt.reduce.sources import SiteLookup
 from dnopt.reduce.tasks import Tasks
@@ -18,12 +18,26 @@ HELD_BYTES = 2**25  # a factor up to this size is searched in memory
 _OFFSET_SPREAD = 100.0  # times that of the data; the search then errs by about one part in its square
 
 
-def make_pool(ids: IntArray, rows: FactorRows, sites: Sites, nuisance: Nuisance) -> Pool:
+def site_pool(ids: IntArray, sites: Sites) -> Pool:
+    """What the constraints need to know of some sites, without any rows."""
     fields = (("cost", COST, float), ("kind", KIND, int), ("open", OPEN, bool))
     known = {name: sites.columns[key].astype(dtype) for name, key, dtype in fields if key in sites.columns}
+    return Pool.of(np.zeros((len(ids), 1, 0)), ids, positions=sites.positions, **known)
+
+
+def make_pool(ids: IntArray, rows: FactorRows, sites: Sites, nuisance: Nuisance) -> Pool:
     columns = nuisance.columns(sites.positions, rows.mean, rows.sigma)
-    residual = rows.residual.sum(axis=1)
-    return Pool.of(rows.factor, ids, nuisance=columns, residual=residual, positions=sites.positions, **known)
+    return replace(site_pool(ids, sites), rows=rows.factor, nuisance=columns, residual=rows.residual.sum(axis=1))
+
+
+def spread_ids(sites: Sites, count: int) -> IntArray:
+    """All the sites, or about `count` of them that are evenly spread, with a fair share of each kind."""
+    if len(sites) <= count:
+        return np.arange(len(sites))
+    if KIND not in sites.columns:
+        return scattered(len(sites), 0, count)
+    kinds = [np.flatnonzero(sites.columns[KIND] == kind) for kind in np.unique(sites.columns[KIND])]
+    return np.sort(np.concatenate([ids[scattered(len(ids), 0, count // len(kinds))] for ids in kinds]))
 
 
 @dataclass(frozen=True)

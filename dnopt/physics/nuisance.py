@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dnopt.arrays import FloatArray
+from dnopt.arrays import FloatArray, scattered
 from dnopt.errors import InputError
 
 PerDatum = tuple[float, ...]  # one number for each of a site's data
@@ -38,11 +38,8 @@ class CorrelatedNoise:
 
 def choose_anchors(positions: FloatArray, length: float, key: str) -> Anchors:
     """Pivoted Cholesky on a spread of the sites, with those that come last: the existing stations."""
-    count = len(positions)
-    scattered = (np.arange(min(count, 4 * _ANCHOR_PROBES)) * 0.6180339887498949 % 1 * count).astype(int)
-    probes = (
-        positions if count <= _ANCHOR_PROBES else positions[np.union1d(scattered[:_ANCHOR_PROBES], range(count)[-256:])]
-    )
+    spread = np.union1d(scattered(len(positions), 0, _ANCHOR_PROBES), range(len(positions))[-256:])
+    probes = positions if len(positions) <= _ANCHOR_PROBES else positions[spread]
     columns, variance = np.zeros((_MAX_ANCHORS, len(probes))), np.ones(len(probes))
     chosen: list[int] = []
     while variance.max() > _ANCHOR_TOLERANCE:

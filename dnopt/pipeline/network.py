@@ -1,5 +1,6 @@
 """The stages of a network study."""
 
+import functools
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,11 +8,15 @@ import numpy as np
 
 from dnopt.arrays import FloatArray, IntArray
 from dnopt.factor.candidates import StoredRows, with_spreads
+from dnopt.pipeline.refinement import refine, smallest_size
 from dnopt.pipeline.sampling import Sampling, exact_values, prepare_sampling, reduction_goal
 from dnopt.pipeline.searching import Choice, choose_sites
+from dnopt.pipeline.simulator import Simulator
 from dnopt.pipeline.workspace import Workspace
 from dnopt.reduce.reduction import Reduction, reduce_rows
+from dnopt.reduce.tasks import Tasks
 from dnopt.search.criteria import criterion_value
+from dnopt.search.request import Request
 from dnopt.study.network import Network
 
 _FIRST_SAMPLES = 256
@@ -29,11 +34,16 @@ class Designed:
     value: float = np.nan
     fresh_value: float | None = None
     convergence: dict[str, Any] | None = None
+    refinement: dict[str, Any] | None = None
+    target_error: dict[str, Any] | None = None
 
     @property
     def ids(self) -> IntArray:
         """The new sites, then the existing ones."""
         return np.array([*self.choice.new_ids, *self.network.request.existing], dtype=int)
+
+    def simulator(self, tasks: Tasks) -> Simulator:
+        return Simulator(self.network, self.rows.nuisance, self.sampling.ensemble.rows_per_site, tasks)
 
     @property
     def samples(self) -> int:
@@ -46,6 +56,9 @@ def design_network(network: Network, workspace: Workspace) -> Designed:
         designed = _design(network, keys.samples, workspace)
     else:
         designed = _design_until_settled(network, keys.converge, workspace)
+    if network.study.design.refine or network.study.design.target_error:
+        with workspace.monitor.stage("refine"):
+            designed = _fit_to_measure(designed, workspace)
     with workspace.monitor.stage("score"):
         ensemble, nuisance = designed.sampling.ensemble, designed.rows.nuisance
         value, fresh = exact_values(network, ensemble, nuisance, designed.ids, designed.samples, workspace.tasks)
@@ -67,6 +80,29 @@ def _design(network: Network, samples: int, workspace: Workspace) -> Designed:
     return Designed(network, sampling, reduction, rows, choice)
 
 
+def _fit_to_measure(designed: Designed, workspace: Workspace) -> Designed:
+    network, simulator = designed.network, designed.simulator(workspace.tasks)
+    keys = network.study.design
+
+    @functools.cache
+    def design_for(request: Request) -> Designed:
+        choice, outcome = choose_sites(designed.rows, request, designed.sampling.sites_key, workspace), None
+        if keys.refine:
+            new_ids, outcome = refine(simulator, request, choice.new_ids, keys.refine, workspace.monitor.pulse)
+            choice = replace(choice, new_ids=new_ids)
+        return replace(designed, network=replace(network, request=request), choice=choice, refinement=outcome)
+
+    if keys.target_error is None:
+        return design_for(network.request)
+    request, outcome = smallest_size(simulator, network.request, keys.target_error, lambda r: design_for(r).ids)
+    if not outcome["met"]:
+        workspace.note(
+            network.notes,
+            f"{request.size} sites reach {outcome['error']:.3g} m, not design.target_error. Raise design.size.",
+        )
+    return replace(design_for(request), target_error=outcome)
+
+
 def _design_until_settled(network: Network, tolerance: float, workspace: Workspace) -> Designed:
     """Double the samples until neither the covariance nor the merit of the last design changes."""
     most, request = network.study.ensemble.samples, network.request
@@ -81,8 +117,7 @@ def _design_until_settled(network: Network, tolerance: float, workspace: Workspa
         steps.append({"samples": designed.samples, "covariance_change": change, "design_regret": min(regret, 1.0)})
         settled = max(change, regret) <= tolerance
     if not settled:
-        network.notes.append(f"The ensemble had not converged at {most:,} samples. Raise ensemble.samples.")
-        workspace.monitor.say(f"Note: {network.notes[-1]}")
+        workspace.note(network.notes, f"The ensemble had not converged at {most:,} samples. Raise ensemble.samples.")
     return replace(designed, convergence={"converged": settled, "steps": steps})
 
 

@@ -60,6 +60,8 @@ def network_summary(designed: Designed) -> dict[str, Any]:
             "tolerance": edition.record.tolerance,
             "worst_residual": edition.record.worst,
         },
+        "refinement": designed.refinement,
+        "target_error": designed.target_error,
         "convergence": designed.convergence,
         "crs": None if network.frame is None else network.frame.crs,
     }

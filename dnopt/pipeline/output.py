@@ -10,6 +10,7 @@ from dnopt.store.location import Location
 
 SUMMARY = "summary.json"
 _WORK = ".dnopt"
+_DERIVED = ("report.html", "appraisal.json", "figures")
 _HARMLESS = {".DS_Store", "Thumbs.db", ".gitkeep", ".gitignore", "lost+found"}
 
 
@@ -70,7 +71,9 @@ class Output:
             (self.staging / SUMMARY).write_json(summary)
         staged = self.staging.names()
         record = self.work / ("published-sweep.json" if summary is None else "published.json")
-        for name in set((record.read_json() or {}).get("names", [])).intersection(self.root.names()) - {*staged, *also}:
+        # `dnopt report` adds files later, which would describe the old design.
+        earlier = {*(record.read_json() or {}).get("names", []), *(_DERIVED if summary and self.summary() else ())}
+        for name in earlier.intersection(self.root.names()) - {*staged, *also}:
             (self.root / name).remove()
         record.write_json({"names": [*staged, *also]})
         for name in sorted(staged, key=SUMMARY.__eq__):

@@ -11,6 +11,9 @@ from dnopt.store.location import Location
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
+
+APPRAISAL = "appraisal.json"
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,20 @@ class Result:
     def indices(self) -> list[int]:
         """The new sites' places in the list of candidates, from 0."""
         return list(self.summary["indices"])
+
+    @property
+    def appraisal(self) -> dict[str, Any]:
+        """The data behind the report."""
+        content = (self.location / APPRAISAL).read_json()
+        if content is None:
+            raise InputError(f"{self.out} has no appraisal, since it was run without a report. `dnopt report` adds it.")
+        return content
+
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's figures, by name."""
+        from dnopt.report.page import figures
+
+        return figures(self.summary, self.appraisal)
 
     @property
     def design(self) -> "pd.DataFrame":

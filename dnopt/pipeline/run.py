@@ -15,7 +15,8 @@ from dnopt.pipeline.claim import claimed
 from dnopt.pipeline.kinds import Plan, build_plan, carry_out
 from dnopt.pipeline.monitor import Monitor
 from dnopt.pipeline.output import SUMMARY, Output
-from dnopt.pipeline.result import Result
+from dnopt.pipeline.reporting import write_report
+from dnopt.pipeline.result import APPRAISAL, Result
 from dnopt.pipeline.status import now
 from dnopt.pipeline.workspace import Workspace, open_workspace, recording_performance
 from dnopt.store.arrays import DamagedStoreError
@@ -93,16 +94,13 @@ def stage_results(plan: Plan, workspace: Workspace, wishes: Wishes) -> dict[str,
                 if attempt == _ATTEMPTS:
                     raise
                 monitor.say(f"{damage} Computing it again.")
+    summary = {"name": plan.study.name, "kind": plan.study.kind, **content, "notes": plan.notes, "finished": now()}
+    summary |= {**_identity(plan), "study_folder": str(plan.folder)}
+    if (staging / APPRAISAL).exists():
+        with monitor.stage("report"):
+            write_report(staging, summary)
     monitor.pulse()
-    return {
-        "name": plan.study.name,
-        **content,
-        "notes": plan.notes,
-        "seconds": monitor.timings(),
-        "finished": now(),
-        **_identity(plan),
-        "files": sorted([*staging.names(), SUMMARY]),
-    }
+    return summary | {"seconds": monitor.timings(), "files": sorted([*staging.names(), SUMMARY])}
 
 
 def _identity(plan: Plan) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from dnopt.factor.candidates import make_pool
 from dnopt.physics.datum import KeptDatum
 from dnopt.physics.nuisance import Nuisance
 from dnopt.pipeline.workspace import Workspace
-from dnopt.priors import Sampler
+from dnopt.priors import Sampler, Stream
 from dnopt.reduce.accuracy import Accuracy
 from dnopt.reduce.folding import exact_rows
 from dnopt.reduce.goal import Goal, block_sites
@@ -24,8 +24,6 @@ from dnopt.store.fingerprint import fingerprint
 from dnopt.store.location import Location
 from dnopt.store.site_table import SiteTable
 from dnopt.study.network import Network
-
-FRESH_STREAM = 1
 
 
 @dataclass(frozen=True)
@@ -81,7 +79,7 @@ def exact_values(
     sites = network.sites.take(ids)
     jobs = [(ensemble, ids, samples)]
     if fresh >= 2:
-        other = replace(ensemble, sampler=replace(ensemble.sampler, stream=FRESH_STREAM), sites=sites, kept=())
+        other = replace(ensemble, sampler=replace(ensemble.sampler, stream=Stream.FRESH), sites=sites, kept=())
         jobs.append((other, np.arange(len(ids)), fresh))
     score = functools.partial(_score, jobs, sites, network.request.criterion, nuisance)
     values = tasks.map("score", score, range(len(jobs)))

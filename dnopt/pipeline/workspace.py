@@ -31,6 +31,10 @@ class Workspace:
         self.used.add(name)
         return self.output.stages / name
 
+    def note(self, notes: list[str], text: str) -> None:
+        notes.append(text)
+        self.monitor.say(f"Note: {text}")
+
     def prune(self) -> None:
         """Drop the kept work that this run had no use for."""
         for name in set(self.output.stages.names()) - self.used:

@@ -1,7 +1,7 @@
 """Priors, each a map from the unit cube to models, and the sampler that feeds them."""
 
 from dnopt.priors.parametric import Box, Gaussian, Independent, Mixture
-from dnopt.priors.sampler import MAX_SAMPLES, POSITION, Prior, Sampler
+from dnopt.priors.sampler import MAX_SAMPLES, POSITION, Prior, Sampler, Stream
 from dnopt.priors.seismicity import Catalogue, Faults
 
 __all__ = [
@@ -15,4 +15,13 @@ __all__ = [
     "Mixture",
     "Prior",
     "Sampler",
+    "Stream",
+    "is_bare_catalogue",
 ]
+
+
+def is_bare_catalogue(prior: Prior) -> bool:
+    """Whether the prior draws, at least in part, the very events of a catalogue."""
+    if isinstance(prior, Mixture):
+        return any(map(is_bare_catalogue, prior.components))
+    return isinstance(prior, Catalogue) and not prior.smoothing.any() and len(prior.events) > 2

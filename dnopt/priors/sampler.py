@@ -1,5 +1,6 @@
 """Reproducible draws: sample i depends only on the seed, the stream and i."""
 
+import enum
 import functools
 from dataclasses import dataclass
 from typing import Protocol
@@ -27,16 +28,23 @@ class Prior(Protocol):
         """Models (samples × parameters) from points strictly inside the unit cube (samples × dimensions)."""
 
 
+class Stream(enum.IntEnum):
+    """Independent sequences of samples."""
+
+    FITTED = 0  # what a design is fitted to
+    FRESH = 1  # what it is scored on again, and posteriors are made of
+    TEST = 2  # the events of an appraisal
+    CHECK = 3  # what decides between designs
+
+
 @dataclass(frozen=True)
 class Sampler:
-    """Stream 0 is the ensemble that a design is fitted to; the other streams are independent of it."""
-
     prior: Prior
     seed: int
-    stream: int = 0
+    stream: Stream = Stream.FITTED
 
     def draw(self, start: int, stop: int) -> FloatArray:
-        return self.prior.transform(_uniforms(self.prior.dimensions, self.seed, self.stream, start, stop))
+        return self.prior.transform(_uniforms(self.prior.dimensions, self.seed, int(self.stream), start, stop))
 
 
 @functools.lru_cache(maxsize=4)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dnopt.arrays import FloatArray, IntArray
+from dnopt.arrays import FloatArray, IntArray, scattered
 from dnopt.reduce.accuracy import ROUND_OFF, Accuracy, greedy_pivots
 from dnopt.reduce.folding import Fold, Moments, apply_folds, learn_folds
 from dnopt.reduce.goal import PILOT_ROWS
@@ -61,16 +61,15 @@ def run_pilot(
         aim = _Aim(accuracy, (1.01 if len(batches) == 1 else 1.5) * 2**attempt)
         _, moments = learn_folds(source, ids, start(ids), batches, aim)
         return _finish([], aim, moments.to_factor(source), whole=True)
-    order = _scattered(count)
     used = max(1, _START_ROWS * 2**attempt // data)
-    ids = np.union1d(order(0, used), np.array(hard_sites, dtype=int))
+    ids = np.union1d(scattered(count, 0, used), np.array(hard_sites, dtype=int))
     aim = _Aim(accuracy, _MARGIN * 2**attempt)
     for _ in range(_ROUNDS):
         folds, moments = learn_folds(source, ids, start(ids), batches, aim)
         rows = moments.to_factor(source)
         # Check on fresh sites and beside the hardest so far, since losses vary smoothly along the list of sites.
         hardest = ids[np.argsort(-_novelty(rows))[: max(1, 32 // data)]]
-        fresh = order(used, used := used + max(1, _CHECK_ROWS // data, len(ids)))
+        fresh = scattered(count, used, used := used + max(1, _CHECK_ROWS // data, len(ids)))
         unseen = np.setdiff1d(np.union1d(fresh, _neighbours(hardest, count)), ids)
         if not len(unseen):
             break
@@ -88,11 +87,6 @@ def _finish(folds: list[Fold], aim: _Aim, rows: FactorRows, whole: bool) -> Pilo
     assert aim.tolerance is not None
     flat = rows.factor.reshape(-1, rows.factor.shape[2])
     return Pilot(folds, aim.tolerance, greedy_pivots(flat, min(flat.shape[1], 512)), rows if whole else None)
-
-
-def _scattered(count: int) -> Callable[[int, int], IntArray]:
-    """Terms of the golden-ratio sequence, which is even at any length and never lines up with a grid."""
-    return lambda first, last: np.unique((np.arange(first, last) * 0.6180339887498949 % 1 * count).astype(int))
 
 
 def _novelty(rows: FactorRows) -> FloatArray:

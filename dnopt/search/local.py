@@ -75,6 +75,11 @@ class LocalSearch:
         return feasible_design(self.scorer.pool, self.locked, self.size, self.constraints)
 
     def _greedy(self, price: float) -> list[int] | None:
+        design = self.extend(price)
+        return design if len(design) == len(self.locked) + self.size else None
+
+    def extend(self, price: float = 0.0) -> list[int]:
+        """The locked sites and the best additions in turn, as far as the constraints allow."""
         if self.scorer.design != self.locked:
             self.reset(self.locked)
         for step in range(1, self.size + 1):
@@ -82,7 +87,7 @@ class LocalSearch:
             gains[~self._moves.additions(self.scorer.design)] = -np.inf
             site = int(gains.argmax())
             if not gains[site] > -np.inf:
-                return None
+                break
             self.scorer.add(site)
             self._moves.mark(site, True)
             if step % _REFACTOR_EVERY == 0:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dnopt.arrays import FloatArray, IntArray
+from dnopt.arrays import GOLDEN, FloatArray, IntArray
 from dnopt.search.blocks import block_log_determinants
 from dnopt.search.constraints import Constraints
 from dnopt.search.criteria import Criterion
@@ -131,8 +131,7 @@ class Spread:
     minimum: tuple[int, ...]  # of each kind
 
     def __call__(self, block: Pool) -> Pool:
-        # Multiples of the golden ratio, unlike a stride, never line up with the rows of a grid.
-        scatter = (block.ids * 0.6180339887498949) % 1
+        scatter = (block.ids * GOLDEN) % 1
         keep = block.open & (scatter < self.share)
         strength = np.einsum("iak,iak->i", block.rows, block.rows)
         for kind, count in enumerate(self.minimum):

@@ -105,8 +105,8 @@ class Location:
         finally:
             partial.unlink(missing_ok=True)
 
-    def write_json(self, content: Any) -> None:
-        self.write(json.dumps(content, indent=2, allow_nan=False, ensure_ascii=False) + "\n")
+    def write_json(self, content: Any, compact: bool = False) -> None:
+        self.write(json.dumps(content, indent=None if compact else 2, allow_nan=False, ensure_ascii=False) + "\n")
 
     def remove(self) -> None:
         with contextlib.suppress(FileNotFoundError):

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
+from dnopt.appraise.linearized import MAX_LINEARIZED
 from dnopt.arrays import FloatArray, IntArray
 from dnopt.errors import InputError, suggestion
 from dnopt.formats.frames import Frame
@@ -39,6 +41,7 @@ class Network:
     frame: Frame | None
     inputs: dict[str, str]
     notes: list[str]
+    folder: Path
     others: Mapping[str, Sites]  # other people's designs, by label
 
     @property
@@ -123,6 +126,7 @@ def _build(study: NetworkStudy, others: Mapping[str, StationsKeys], context: Con
             "prior.origin_time: no data are arrival times, so it has no effect. Leave it out, or set "
             "`arrival_times = true` for a function that gives them."
         )
+    _require_linearizable(study, prior)
     return Network(
         study,
         prior,
@@ -135,6 +139,7 @@ def _build(study: NetworkStudy, others: Mapping[str, StationsKeys], context: Con
         context.frame,
         context.inputs,
         context.notes,
+        context.folder,
         lists,
     )
 
@@ -153,6 +158,15 @@ def _scene(study: NetworkStudy, prior: Prior, sites: FloatArray) -> Scene:
     corners = [corner for points in (sites, events) for corner in (points.min(axis=0), points.max(axis=0))]
     require_flat(np.array(corners), "The study, with its sites and events,")
     return Scene(sites, events, locator)
+
+
+def _require_linearizable(study: NetworkStudy, prior: Prior) -> None:
+    design = study.design
+    key = "design.target_error" if design.target_error else "design.refine"
+    if (design.target_error or design.refine == "location-error") and Locator.among(prior.names) is None:
+        raise InputError(f'{key} needs a prior with x, y, and z or depth. design.refine = "information" takes any.')
+    if (design.target_error or design.refine) and len(prior.names) > MAX_LINEARIZED:
+        raise InputError(f"{key} takes at most {MAX_LINEARIZED} parameters, and the prior has {len(prior.names)}.")
 
 
 def _recorded(study: NetworkStudy) -> FloatArray | None:

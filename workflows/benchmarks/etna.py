@@ -32,6 +32,8 @@ def measure(scratch: Path) -> None:
     events = Sampler(network.prior, 0).draw(0, network.study.ensemble.samples)
     whole = run_study(study, scratch / "etna", "--no-report", repeats=3)
     show_speedup("whole process / pygad, 1,000 generations", whole.seconds, genetic_search(network, events[:1000]), 30)
+    added = run_study(study, scratch / "etna", repeats=2).seconds - whole.seconds
+    show("the report", f"adds {added:.1f} s, target at most 10", added <= 10)
     compare_reductions(network, events, scratch)
     run_study(study, scratch / "forty", "--no-report", "--set", "design.size=40")
     compare_searches(dnopt.Factor.open(scratch / "forty").rows())

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
+from dnopt.appraise.linearized import Measure
 from dnopt.physics.datum import NoiseAverage
 from dnopt.priors import MAX_SAMPLES
 from dnopt.search.criteria import Criterion
@@ -61,8 +62,30 @@ class DesignKeys(Section):
     budget: Number | None = key(None, "The most that the new sites may cost together.", ge=0)
     criterion: Criterion = key("dn-regularized", "What is maximized.")
     algorithm: Algorithm = key("exchange", "How it is maximized.")
+    refine: Measure | None = key(None, "Go on exchanging on this linearized measure, averaged over the prior.")
+    target_error: Length | None = key(
+        None, "Place the fewest sites, up to `size`, that reach this linearized rms error.", gt=0
+    )
     restarts: int | None = key(
         None, "Exchanges from perturbed designs; by default up to 100, fewer on big problems.", ge=0, le=100_000
+    )
+
+
+class AppraisalKeys(Section):
+    """What the report assumes."""
+
+    events: int | None = key(None, "Simulated events; by default 512, or fewer for large studies.", ge=16, le=2**16)
+    samples: int | None = key(None, "Samples that each is compared with; by default up to 32,768.", ge=16, le=2**20)
+    test_event: list[Length] | None = key(
+        None, "[x, y, z] of the event whose posterior is shown.", min_length=3, max_length=3
+    )
+    ambient: Length | None = key(
+        None, "Ground noise for the detection map; by default that of `noise.snr`, or 10 nm.", gt=0
+    )
+    detection_snr: Number = key(3.0, "The signal-to-noise ratio at which a station detects an event.", gt=0)
+    detection_stations: int = key(4, "How many stations must detect it.", ge=1)
+    substitute_distance: Length | None = key(
+        None, "How far a substitute must be from its site; by default 2% of the candidates' extent.", gt=0
     )
 
 
@@ -75,12 +98,14 @@ class NetworkStudy(Section):
     origin: Annotated[tuple[Longitude, Latitude], Pair] | None = key(
         None, "[longitude, latitude] of x = y = 0 in a local frame, in place of `crs`."
     )
+    kind: Literal["network"] = key("network", "The kind of study.")
     prior: AnyPrior
     candidates: Annotated[list[AnyCandidates], OneOrMore] = key([], "")
     data: Annotated[list[AnyData], OneOrMore] = key(..., "", min_length=1)
     instruments: Annotated[list[InstrumentKeys], OneOrMore] = key([], "")
     ensemble: EnsembleKeys = key({}, "", validate_default=True)
     design: DesignKeys = key({}, "", validate_default=True)
+    appraisal: AppraisalKeys = key({}, "", validate_default=True)
 
     @property
     def new_count(self) -> int:
@@ -101,6 +126,10 @@ class NetworkStudy(Section):
             (len(names) < len(self.instruments), "two instruments have the same name."),
             (design.remove and not design.existing, "design.remove needs the stations of design.existing."),
             (design.remove and design.spacing, "design.remove does not go with design.spacing. Remove stations first."),
+            (
+                design.target_error and (names or design.remove),
+                "design.target_error does not go with fixed counts: instruments, or design.remove.",
+            ),
         ):
             if wrong:
                 raise ValueError(message)

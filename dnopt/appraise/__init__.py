@@ -1,0 +1,1 @@
+"""How good a design is: information gain, location error, resolution, and checks of the assumptions."""

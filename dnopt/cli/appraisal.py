@@ -1,0 +1,80 @@
+"""evaluate and report."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from dnopt.cli import options
+
+
+def evaluate(
+    study: options.Study,
+    designs: Annotated[list[str], typer.Argument(metavar="DESIGN...", help="Station files, or output folders.")],
+    settings: options.Settings = None,
+    with_existing: Annotated[bool, typer.Option("--with-existing", help="Add the study's existing stations.")] = False,
+    samples: Annotated[int | None, typer.Option(help="Samples of the prior that each event is compared with.")] = None,
+    events: Annotated[int | None, typer.Option(help="Simulated events.")] = None,
+    columns: options.Columns = None,
+    units: options.Units = None,
+    z: Annotated[str | None, typer.Option("--z", help="The height of stations that have none.")] = None,
+    cluster: options.Cluster = None,
+    workers: options.Workers = None,
+    as_json: options.Json = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Say what any station lists would achieve under a study's prior and physics."""
+    from dnopt.pipeline.evaluate import evaluate as evaluate_designs
+
+    keys = options.table_keys(columns, units) | {"z": z}
+    found = evaluate_designs(
+        options.document(study, settings),
+        [{"file": design, **keys} for design in designs],
+        cluster,
+        with_existing=with_existing,
+        samples=samples,
+        events=events,
+        workers=workers,
+        progress=not quiet,
+    )
+    print(json.dumps(found, indent=2, allow_nan=False) if as_json else "\n\n".join(map(_describe, found)))
+
+
+def report(
+    folder: options.Folder,
+    cluster: options.Cluster = None,
+    workers: options.Workers = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Write report.html and its figures for a finished run."""
+    from dnopt.pipeline.monitor import Monitor
+    from dnopt.pipeline.reporting import report_again
+    from dnopt.pipeline.result import Result
+    from dnopt.study.clusters import find_target
+
+    result = Result.open(folder)
+    report_again(result, find_target(cluster, Path(result.summary["study_folder"]), workers, None), Monitor(not quiet))
+    print(f"Wrote {result.location / 'report.html'}")
+
+
+def _describe(found: dict[str, Any]) -> str:
+    unit = "" if found["azimuthal_gap"] is None else " m"
+    lower, upper = found["information_gain_lower"], found["information_gain_upper"]
+    lines = {
+        "Information gain": f"{found['information_gain']:.2f} ± {found['information_gain_standard_error']:.2f} nats "
+        f"(lower {lower:.2f}, upper {upper:.4g})",
+        "Rms error": f"{found['rms_error']:.4g}{unit}",
+        "Linearized": ", ".join(
+            f"{name} {value:.4g}{unit}" for name, value in list((found["linearized"] or {}).items())[:8]
+        ),
+        "Azimuthal gap": unit and f"{found['azimuthal_gap']:.0f}°",
+        found["criterion"]: "singular" if found["value"] is None else f"{found['value']:.6g}",
+    }
+    table = [f"  {label:<18}{text}" for label, text in lines.items() if text]
+    return "\n".join(
+        [f"{found['design']}: {found['stations']} stations", *table, *(f"  Warning: {w}" for w in found["warnings"])]
+    )
+
+
+COMMANDS = (evaluate, report)

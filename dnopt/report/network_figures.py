@@ -1,0 +1,174 @@
+"""The figures of a network's report."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import LinearSegmentedColormap, LogNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
+
+from dnopt.report.style import BLUE, GREY, ORANGE, RED, length_unit, panels, plain
+
+Data = dict[str, Any]
+
+_GROUND = LinearSegmentedColormap.from_list("ground", ["#f2f0e6", "#8c7b5a"])
+_LABELLED = 20
+
+
+def network_figures(appraisal: Data) -> dict[str, Figure]:
+    drawings: dict[str, tuple[str, Callable[[Data], Figure]]] = {
+        "network": ("overview", _network),
+        "comparison": ("designs", _comparison),
+        "location-error": ("maps", lambda data: _field(data, "error", "Location error (m)")),
+        "detection": ("maps", lambda data: _field(data, "magnitude", "Smallest local magnitude")),
+        "test-event": ("posterior", _posterior),
+        "size": ("curve", _size),
+        "checks": ("stability", _checks),
+    }
+    return {name: draw(appraisal) for name, (needed, draw) in drawings.items() if appraisal.get(needed)}
+
+
+def _stations(axis: Any, overview: Data, vertical: int, scale: float) -> None:
+    stations = overview["stations"]
+    places, existing = np.array(stations["positions"]) / scale, np.array(stations["existing"])
+    size = 70 if len(places) <= 60 else 25 if len(places) <= 300 else 9
+    for members, marker, colour, label in ((existing, "s", "white", "existing"), (~existing, "^", ORANGE, "new")):
+        if members.any():
+            look = {"marker": marker, "c": colour, "edgecolors": "black", "linewidths": 0.6 if size > 9 else 0.2}
+            axis.scatter(*places[members][:, [0, vertical]].T, s=size, label=f"{label} station", zorder=4, **look)
+
+
+def _network(appraisal: Data) -> Figure:
+    overview = appraisal["overview"]
+    dots, events = (np.reshape(overview[name], (-1, 3)) for name in ("dots", "events"))
+    places = np.array(overview["stations"]["positions"])
+    scale, unit = length_unit(np.vstack([dots, events, places])[:, 0])
+    figure, (plan, section) = panels(2, height=5.6, width_ratios=[3, 2])
+    relief = len(dots) > 0 and np.ptp(dots[:, 2]) > 1
+    limits = {"vmin": dots[:, 2].min(), "vmax": dots[:, 2].max(), "cmap": _GROUND} if relief else {}
+    if grid := overview.get("grid"):
+        heights = np.array(grid["z"], dtype=float)
+        edges = np.array(grid["x"]) / scale, np.array(grid["y"]) / scale
+        ground = plan.pcolormesh(
+            *edges, heights if relief else 0 * heights, **(limits or {"cmap": _GROUND, "vmin": 0, "vmax": 1})
+        )
+    else:
+        ground = plan.scatter(
+            *dots[:, :2].T / scale, s=7, c=dots[:, 2] if relief else "#d9d5c5", linewidths=0, **limits
+        )
+    if relief:
+        figure.colorbar(
+            ground, ax=plan, label="Height of candidate sites (m)", location="bottom", shrink=0.6, aspect=35
+        )
+    section.scatter(*dots[:, [0, 2]].T / scale, s=7, c="#d9d5c5", linewidths=0, label="candidate")
+    for axis, vertical, label in ((plan, 1, "North"), (section, 2, "Height")):
+        if len(events):
+            axis.scatter(*events[:, [0, vertical]].T / scale, s=4, c=BLUE, alpha=0.5, linewidths=0, label="prior event")
+        _stations(axis, overview, vertical, scale)
+        axis.set(xlabel=f"East ({unit})", ylabel=f"{label} ({unit})")
+    plan.set_aspect("equal", adjustable="datalim")
+    new = [index for index, existing in enumerate(overview["stations"]["existing"]) if not existing]
+    for index in new if len(new) <= _LABELLED else ():
+        where = {"xytext": (4, 5), "textcoords": "offset points", "fontsize": 7, "zorder": 5}
+        plan.annotate(plain(overview["stations"]["names"][index]), places[index, :2] / scale, **where)
+    figure.legend(
+        *section.get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False, markerscale=1.3
+    )
+    return figure
+
+
+def _comparison(appraisal: Data) -> Figure:
+    designs = appraisal["designs"][::-1]
+    figure, (error, gain) = panels(2, height=2.3, sharey=True)
+    names, colours = [each["design"] for each in designs], [GREY] * (len(designs) - 1) + [ORANGE]
+    error.barh(names, [each["rms_error"] for each in designs], color=colours)
+    doubts = [each["information_gain_standard_error"] for each in designs]
+    gain.barh(names, [each["information_gain"] for each in designs], xerr=doubts, color=colours)
+    error.set_xlabel(f"Rms error ({_error_unit(appraisal)}); less is better")
+    gain.set_xlabel("Information gain (nats); more is better")
+    return figure
+
+
+def _error_unit(appraisal: Data) -> str:
+    return "m" if appraisal["located"] else "the parameters' units"
+
+
+def _field(appraisal: Data, name: str, label: str) -> Figure:
+    maps, overview = appraisal["maps"], appraisal["overview"]
+    scale, unit = length_unit(maps["x"])
+    values, events = np.array(maps[name]), np.array(overview["events"])[:400] / scale
+    low, high = float(values.min()), float(np.quantile(values, 0.98))
+    if name == "error":
+        low, high = max(low, 1e-4), max(high, 1.01 * low, 2e-4)
+        look: Data = {"levels": np.geomspace(low, high, 15), "norm": LogNorm()}
+    else:
+        look = {"levels": np.linspace(low, high + 1e-3, 15)}
+    figure, axes = panels(2, height=4.2)
+    titles = (f"At z = {maps['centre'][2] / scale:.3g} {unit}", f"At north = {maps['centre'][1] / scale:.3g} {unit}")
+    for axis, field, vertical, title in zip(axes, values, (1, 2), titles, strict=True):
+        x, y = np.array(maps["x"]) / scale, np.array(maps["xyz"[vertical]]) / scale
+        filled = axis.contourf(x, y, np.maximum(field, low), cmap="viridis_r", extend="max", **look)
+        axis.scatter(*events[:, [0, vertical]].T, s=2, c="black", alpha=0.4, linewidths=0)
+        _stations(axis, overview, vertical, scale)
+        axis.set(xlim=x[[0, -1]], ylim=y[[0, -1]], title=title, xlabel=f"East ({unit})")
+        axis.set_ylabel(f"{'North' if vertical == 1 else 'Height'} ({unit})")
+    figure.colorbar(
+        filled,
+        ax=axes,
+        label=label,
+        format=lambda value, _: f"{float(f'{value:.3g}'):g}" if name == "error" else f"{value:.2f}",
+    ).minorticks_off()
+    return figure
+
+
+def _posterior(appraisal: Data) -> Figure:
+    posterior = appraisal["posterior"]
+    offsets = [np.array(axis) - centre for axis, centre in zip(posterior["axes"], posterior["event"], strict=True)]
+    figure, axes = panels(2)
+    for axis, density, vertical, label in zip(axes, posterior["marginals"], offsets[1:], ("North", "Up"), strict=True):
+        filled = axis.contourf(offsets[0], vertical, density, levels=np.linspace(0, 1, 11), cmap="Blues")
+        axis.plot(0, 0, "*", color=ORANGE, markeredgecolor="black", markersize=13, label="true position")
+        axis.set(xlabel="East of the event (m)", ylabel=f"{label} from the event (m)")
+    axes[0].legend(frameon=False)
+    figure.colorbar(filled, ax=axes, label="Posterior density, over its peak")
+    return figure
+
+
+def _size(appraisal: Data) -> Figure:
+    curve, ours = appraisal["curve"], appraisal["designs"][0]
+    figure, (error, gain) = panels(2, height=3.2)
+    for axis, values in ((error, curve["errors"]), (gain, curve["gains"])):
+        axis.plot(curve["sizes"], values, ".-", color=BLUE, label="adding the best site each time")
+        axis.set_xlabel("Stations placed")
+        axis.locator_params(axis="x", integer=True)
+    error.plot(
+        curve["size"], ours["linearized_rms_error"], "^", color=ORANGE, markeredgecolor="black", label="this design"
+    )
+    error.set(yscale="log", ylabel=f"Linearized rms error ({_error_unit(appraisal)})")
+    error.yaxis.set(
+        major_locator=LogLocator(subs=(1, 2, 3, 5, 7)),
+        major_formatter=ScalarFormatter(),
+        minor_formatter=NullFormatter(),
+    )
+    gain.set_ylabel("Linearized gain (nats)")
+    error.legend(frameon=False)
+    return figure
+
+
+def _checks(appraisal: Data) -> Figure:
+    figure, (quantiles, samples) = panels(2, height=3.2)
+    if normality := appraisal["normality"]:
+        quantiles.axline((0, 0), slope=1, color=GREY, linewidth=1)
+        quantiles.plot(normality["expected"], normality["found"], ".", color=BLUE, markersize=3)
+    quantiles.set(xlabel="Gaussian quantile (standard deviations)", ylabel="Data difference (standard deviations)")
+    quantiles.set_title("The least Gaussian datum")
+    stability = appraisal["stability"]
+    samples.plot(
+        stability["samples"], np.array(stability["values"], dtype=float), ".-", color=BLUE, label="fresh samples"
+    )
+    samples.plot(*stability["fitted"], "^", color=RED, label="the samples that it was fitted to")
+    samples.set(xscale="log", xlabel="Samples", ylabel="Criterion", title="The design's value")
+    samples.margins(y=0.5)
+    samples.legend(frameon=False)
+    return figure

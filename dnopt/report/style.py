@@ -1,0 +1,33 @@
+"""What all figures share. Colours are Okabe and Ito's, which people with any colour vision tell apart."""
+
+import io
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#777777"
+
+
+def panels(columns: int = 1, rows: int = 1, height: float = 3.6, **grid: Any) -> tuple[Figure, Any]:
+    """Made without pyplot, which keeps global state and may want a screen."""
+    figure = Figure(figsize=(9.5, height), layout="constrained")
+    return figure, figure.subplots(rows, columns, **grid)
+
+
+def length_unit(lengths: Sequence[float] | np.ndarray[Any, Any]) -> tuple[float, str]:
+    return (1000.0, "km") if np.ptp(lengths) > 4000 else (1.0, "m")
+
+
+def plain(text: str) -> str:
+    """Users' text, which must not be read as mathematics."""
+    return "".join(filter(str.isprintable, text))[:24].replace("$", r"\$")
+
+
+def png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings(action="ignore"):  # a name may have letters that the font lacks
+        figure.savefig(buffer, format="png", dpi=110, pil_kwargs={"compress_level": 3})
+    return buffer.getvalue()

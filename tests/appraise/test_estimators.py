@@ -1,0 +1,87 @@
+"""Against closed forms, on linear Gaussian problems."""
+
+import numpy as np
+import pytest
+
+from dnopt.appraise.coverage import azimuthal_gaps, detectable_magnitudes
+from dnopt.appraise.information import run_trials
+from dnopt.appraise.linearized import Linearized
+from dnopt.appraise.normality import check_normality
+from dnopt.appraise.simulation import PriorMoments, Simulated
+from dnopt.physics.nuisance import CorrelatedNoise, Nuisance
+from dnopt.priors import Gaussian, Sampler
+from dnopt.sites import Sites
+
+SITES = 7
+PLACES = np.arange(SITES)[:, None] * np.ones(3)
+SHARED = Nuisance(offsets=((1.0, 1.0),), fields=(CorrelatedNoise((0.3, 0.0), 2.0, tuple(map(tuple, PLACES))),))
+
+
+class Problem:
+    def __init__(self, parameters, sigma, nuisance):
+        random = np.random.default_rng(0)
+        self.matrix, self.root = random.normal(size=(SITES, 2, parameters)), np.diag(np.linspace(1, 2, parameters))
+        self.sigma, self.nuisance = sigma, nuisance
+        self.moments = PriorMoments(np.zeros(parameters), self.root, tuple(range(parameters)))
+
+    def simulate(self, stream, count):
+        models = Sampler(Gaussian(("m",) * len(self.root), self.moments.mean, self.root), 0, stream).draw(0, count)
+        values = np.einsum("sdp,np->nsd", self.matrix, models)
+        jacobian = np.broadcast_to(self.matrix, (count, *self.matrix.shape))
+        return Simulated(models, PLACES, values, np.full(values.shape, self.sigma**2), jacobian)
+
+    def exact(self, sites=range(SITES)):
+        """Gain and rms error."""
+        sites = list(sites)
+        noise, matrix = self.sigma**2 * np.eye(2 * len(sites)), self.matrix[sites].reshape(2 * len(sites), -1)
+        if self.nuisance.terms:
+            noise[::2, ::2] += 0.09 * np.exp(-3 * np.subtract.outer(sites, sites) ** 2 / 8)
+            differences = np.diff(np.eye(len(noise)), axis=0)
+            noise, matrix = differences @ noise @ differences.T, differences @ matrix
+        prior = self.root @ self.root.T
+        posterior = np.linalg.inv(np.linalg.inv(prior) + matrix.T @ np.linalg.solve(noise, matrix))
+        return np.log(np.linalg.det(prior) / np.linalg.det(posterior)) / 2, np.sqrt(np.trace(posterior))
+
+
+@pytest.mark.parametrize("nuisance", [Nuisance(), SHARED], ids=["plain", "nuisance"])
+@pytest.mark.parametrize(("parameters", "sigma", "starved"), [(3, 3, 0), (3, 0.6, 0.5), (3, 0.001, 1), (9, 0.1, 1)])
+def test_gain_and_error(parameters, sigma, starved, nuisance):
+    problem = Problem(parameters, sigma, nuisance)
+    events, samples = problem.simulate(2, 1024), problem.simulate(1, 4096)
+    trials = run_trials(events, samples, nuisance, problem.moments, np.random.default_rng(1))
+    gain, error = problem.exact()
+    doubt = 3 * trials.gain.std() / 32
+    assert trials.starved.mean() == pytest.approx(starved, abs=0.45)
+    assert trials.gain.mean() == pytest.approx(gain, abs=doubt)
+    assert trials.lower.mean() - doubt < gain < trials.upper.mean() + doubt
+    assert np.sqrt(np.square(trials.errors).sum(axis=1).mean()) == pytest.approx(error, rel=0.06)
+
+
+@pytest.mark.parametrize("nuisance", [Nuisance(), SHARED], ids=["plain", "nuisance"])
+@pytest.mark.parametrize(
+    ("measure", "score"), [("information", lambda x: x[0]), ("location-error", lambda x: -np.log(x[1]))]
+)
+def test_linearized_scores_and_their_updates(nuisance, measure, score):
+    problem, base = Problem(3, 0.2, nuisance), [0, 2, 5]
+    linearized = Linearized.of(problem.simulate(0, 4), nuisance, problem.moments)
+    added = [score(problem.exact([*base, site])) for site in (1, 6)]
+    removed = [score(problem.exact(np.delete(base, slot))) for slot in range(3)]
+    assert linearized.score(measure, base) == pytest.approx(score(problem.exact(base)), abs=1e-5)
+    assert linearized.scores_after(measure, base, [1, 6]) == pytest.approx(added, abs=1e-5)
+    assert linearized.scores_after(measure, base, base, -1) == pytest.approx(removed, abs=1e-5)
+
+
+def test_the_gap_wraps_around_north():
+    stations = np.array([[1.0, 0, 0], [0, -1, 0], [-1, 0, 0]])
+    assert azimuthal_gaps(np.array([[0, 0, -5], [0, 1, -5]]), stations) == pytest.approx([180, 270])
+
+
+def test_detection_waits_for_enough_stations():
+    sites = Sites(np.array([[1e3, 0, 0], [1e5, 0, 0], [2e5, 0, 0]]))
+    assert detectable_magnitudes(np.zeros((1, 3)), sites, np.full(3, 1e-3 / 2080), 2) == pytest.approx([3])
+
+
+def test_normality_tells_a_gaussian_from_heavy_tails():
+    random = np.random.default_rng(0)
+    assert check_normality(random.normal(size=(1000, 5)), random).passed
+    assert not check_normality(random.standard_t(2, size=(1000, 5)), random).passed
