@@ -16,7 +16,7 @@ from dnopt.appraise.baselines import two_rings
 from dnopt.arrays import FloatArray
 from dnopt.priors import Sampler, Stream
 from dnopt.study.document import Document
-from dnopt.study.network import Network, build_network
+from dnopt.study.network import build_network
 
 STUDY = Path(__file__).with_name("seafloor.toml")
 VELOCITY, SIGMA, DISTANCE, POWER = 3000.0, 0.002, 5000.0, 4.88
@@ -43,11 +43,18 @@ def variances(stations: FloatArray, events: FloatArray) -> FloatArray:
     return np.diagonal(np.linalg.inv(np.swapaxes(rows, 1, 2) @ rows), axis1=1, axis2=2)
 
 
-def networks(network: Network, folder: Path) -> dict[str, FloatArray]:
+def networks(folder: Path) -> dict[str, FloatArray]:
     optimal = dnopt.run(STUDY, folder / "dn", report=False, progress=False).design
+    shared = {name: Document.of(STUDY).content[name] for name in ("prior", "candidates", "data")}
+    linear = {
+        "sensitivity": {"kind": "linearized", "samples": 32},
+        "design": {"size": 13, "algorithm": "dependence-reduction"},
+    }
+    reduced = dnopt.run(shared | linear, folder / "ldr", report=False, progress=False).design
     return {
         # The contractor's layout is unpublished. A rule of thumb stands in: offsets of once and twice the depth.
         "Heuristic": rings(5000, 10000),
+        "LDR": reduced[["x", "y", "z"]].to_numpy(),
         "D_N optimal": optimal[["x", "y", "z"]].to_numpy(),
     }
 
@@ -71,7 +78,7 @@ def draw(layouts: dict[str, FloatArray], traces: list[list[tuple[float, float]]]
 
 def main(folder: Path) -> None:
     network = build_network(Document.of(STUDY))
-    layouts, events = networks(network, folder), Sampler(network.prior, 0, Stream.TEST).draw(0, 4096)
+    layouts, events = networks(folder), Sampler(network.prior, 0, Stream.TEST).draw(0, 4096)
     spreads = {name: np.sqrt(variances(stations, events)).mean(axis=0) for name, stations in layouts.items()}
     print("Mean standard deviations of x, y and z, and their excess over those of the D_N network")
     for name, spread in spreads.items():

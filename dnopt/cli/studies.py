@@ -67,6 +67,18 @@ def run(
 
 
 def headline(summary: dict[str, Any]) -> str:
+    return {"network": _network_headline, "linear": _linear_headline}[summary["kind"]](summary)
+
+
+def _linear_headline(summary: dict[str, Any]) -> str:
+    lines = [f"{summary['name']}: {summary['size']:,} data; {summary['criterion']} = {summary['value']:.6g}."]
+    for name, quality in summary["quality"].items():
+        focus = f", resolution in the focus {quality['focus_resolution']:.3g}" if "focus_resolution" in quality else ""
+        lines.append(f"  {name}: rank {quality['rank']}, Θ2 {quality['theta2']:.3g}{focus}")
+    return "\n".join(lines)
+
+
+def _network_headline(summary: dict[str, Any]) -> str:
     line = f"{summary['name']}: {summary['size']:,} of {summary['candidates']:,} sites"
     line += f", beside {summary['existing']:,} existing" if summary["existing"] else ""
     line += f", without {', '.join(summary['removed'])}" if summary["removed"] else ""

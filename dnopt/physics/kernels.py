@@ -88,3 +88,42 @@ def look_up_times(
             above = a * upper[i, j] + b * upper[i, m] + c * upper[k, j] + d * upper[k, m]
             below = a * lower[i, j] + b * lower[i, m] + c * lower[k, j] + d * lower[k, m]
             row[sample] *= above + share * (below - above)
+
+
+@kernel
+def trace_rays(
+    starts: FloatArray, ends: FloatArray, edges: FloatArray, counts: IntArray, cells: IntArray, lengths: FloatArray
+) -> None:
+    """Each straight ray's cells, and its length in each. Row `axis` of `edges` has counts[axis] + 1 of them."""
+    place = np.zeros(3, dtype=np.int64)
+    for ray in range(len(starts)):
+        start, step = starts[ray], ends[ray] - starts[ray]
+        length = np.sqrt(step[0] ** 2 + step[1] ** 2 + step[2] ** 2)
+        now, leave = 0.0, 1.0
+        for axis in range(3):
+            low, high = edges[axis, 0] - start[axis], edges[axis, counts[axis]] - start[axis]
+            if step[axis] != 0:
+                now = max(now, min(low / step[axis], high / step[axis]))
+                leave = min(leave, max(low / step[axis], high / step[axis]))
+            elif low > 0 or high < 0:
+                leave = 0.0
+        for axis in range(3):
+            place[axis] = 0
+            while place[axis] < counts[axis] - 1 and edges[axis, place[axis] + 1] <= start[axis] + now * step[axis]:
+                place[axis] += 1
+        for piece in range(cells.shape[1]):
+            if now >= leave:
+                break
+            following, crossed = leave, 0
+            for axis in range(3):
+                face = place[axis] + (1 if step[axis] > 0 else 0)
+                if (
+                    step[axis] != 0
+                    and 0 < face < counts[axis]
+                    and (edges[axis, face] - start[axis]) / step[axis] < following
+                ):
+                    following, crossed = (edges[axis, face] - start[axis]) / step[axis], axis
+            cells[ray, piece] = (place[2] * counts[1] + place[1]) * counts[0] + place[0]
+            lengths[ray, piece] = max(following - now, 0.0) * length
+            place[crossed] += 1 if step[crossed] > 0 else -1
+            now = max(now, following)

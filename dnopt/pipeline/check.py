@@ -1,10 +1,11 @@
 """Validating a study, and sizing it from a small trial."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from dnopt.factor.candidates import HELD_BYTES
+from dnopt.pipeline.kinds import build_plan
 from dnopt.pipeline.sampling import reduction_goal
 from dnopt.priors import Sampler
 from dnopt.reduce.folding import Moments
@@ -12,7 +13,7 @@ from dnopt.reduce.goal import PILOT_ROWS, block_sites
 from dnopt.reduce.pilot import run_pilot
 from dnopt.reduce.sources import Ensemble
 from dnopt.study.document import Document
-from dnopt.study.network import Network, build_network
+from dnopt.study.network import Network
 
 _TRIAL_SAMPLES = 512
 _TRIAL_ROWS = 512
@@ -20,8 +21,13 @@ _PROGRAM_BYTES = 300e6
 
 
 def check_study(document: Document) -> dict[str, Any]:
+    plan = build_plan(document)
+    sizes = _network_sizes(plan) if isinstance(plan, Network) else cast(Any, plan).sizes()
+    return {"name": plan.study.name, "kind": plan.study.kind, **sizes, "notes": plan.notes}
+
+
+def _network_sizes(network: Network) -> dict[str, Any]:
     """A user function is called on two samples at all sites; built-in physics gets a trial that shows the rank."""
-    network = build_network(document)
     samples, sites = network.study.ensemble.samples, len(network.sites)
     sampler = Sampler(network.prior, network.study.seed)
     some = network.sites.take(slice(0, 2**20 if network.is_expensive else 1))
@@ -35,7 +41,6 @@ def check_study(document: Document) -> dict[str, Any]:
     width = samples if method == "chunked" else min(samples, goal.batch)
     task_bytes = 8 * max(4 * min(rows, PILOT_ROWS) * min(width, 2**16), 3 * block_sites(sites) * per_site * rank)
     return {
-        "name": network.study.name,
         "candidates": network.candidate_count,
         "existing": len(network.existing_names),
         "size": network.request.size,
@@ -50,7 +55,6 @@ def check_study(document: Document) -> dict[str, Any]:
         "disk_bytes": factor_bytes + 24 * rows + 48 * sites + 8 * rows * samples * network.is_expensive,
         "driver_memory_bytes": int(_PROGRAM_BYTES + 72 * sites + 3 * min(factor_bytes, HELD_BYTES)),
         "task_memory_bytes": task_bytes,
-        "notes": network.notes,
     }
 
 
@@ -65,8 +69,19 @@ def _trial_rank(network: Network, sampler: Sampler, per_site: int) -> int:
 
 
 def describe_estimate(estimate: dict[str, Any]) -> str:
-    rank = f"{'at most' if estimate['rank_is_limit'] else 'roughly'} {estimate['rank']:,}"
+    counts = {name: value for name, value in estimate.items() if isinstance(value, int)}
     lines = {
+        name.removesuffix("_bytes").replace("_", " ").capitalize(): _size(value) if "bytes" in name else f"{value:,}"
+        for name, value in counts.items()
+    }
+    lines = _network_lines(estimate) if estimate["kind"] == "network" else lines
+    table = [f"  {label:<{max(map(len, lines)) + 2}}{text}" for label, text in lines.items()]
+    return "\n".join([f"{estimate['name']} is valid.", *table, *(f"Note: {note}" for note in estimate["notes"])])
+
+
+def _network_lines(estimate: dict[str, Any]) -> dict[str, str]:
+    rank = f"{'at most' if estimate['rank_is_limit'] else 'roughly'} {estimate['rank']:,}"
+    return {
         "Design": f"{estimate['size']:,} of {estimate['candidates']:,} candidates, {estimate['existing']:,} existing",
         "Ensemble": f"{estimate['samples']:,} samples of {estimate['parameters']} parameters, "
         f"{estimate['data_per_site']} data per site",
@@ -76,8 +91,6 @@ def describe_estimate(estimate: dict[str, Any]) -> str:
         "Disk": _size(estimate["disk_bytes"]),
         "Memory": f"{_size(estimate['driver_memory_bytes'])}, and {_size(estimate['task_memory_bytes'])} for each core",
     }
-    table = [f"  {label:<11}{text}" for label, text in lines.items()]
-    return "\n".join([f"{estimate['name']} is valid.", *table, *(f"Note: {note}" for note in estimate["notes"])])
 
 
 def _size(count: float) -> str:

@@ -86,7 +86,7 @@ def _moves(before: Result, after: Result) -> list[str]:
         old, new = before.design, after.design
     except FileNotFoundError:
         return []
-    if not (len(old) and len(new)):
+    if not (len(old) and len(new)) or old.x.isna().any() or new.x.isna().any():
         return []
     old_places, new_places = (design[["x", "y", "z"]].to_numpy(float, copy=True) for design in (old, new))
     if "longitude" in old and after.summary.get("crs"):  # a local frame moves with its inputs

@@ -1,45 +1,55 @@
-"""The kinds of study, and what builds and carries out each."""
+"""The kinds of study, and what builds and carries out each. Only the kind in hand is imported."""
 
-from typing import Any
+import importlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Protocol
 
-import numpy as np
-
-from dnopt.errors import InputError
-from dnopt.pipeline.appraisal import Subject, appraise
-from dnopt.pipeline.network import Designed, design_network
-from dnopt.pipeline.network_results import network_summary, write_network
-from dnopt.pipeline.result import APPRAISAL
+from dnopt.errors import InputError, suggestion
 from dnopt.pipeline.workspace import Workspace
 from dnopt.store.location import Location
 from dnopt.study.document import Document
-from dnopt.study.network import Network, build_network
 
-Plan = Network
+_BUILDERS = {"network": "dnopt.study.network:build_network", "linear": "dnopt.study.linear:build_linear"}
+_RUNNERS = {
+    "network": "dnopt.pipeline.network_results:carry_out_network",
+    "linear": "dnopt.pipeline.linear_results:carry_out_linear",
+}
+
+
+class Plan(Protocol):
+    """A study with all that it names read and checked."""
+
+    @property
+    def study(self) -> Any: ...
+
+    @property
+    def inputs(self) -> dict[str, str]: ...
+
+    @property
+    def notes(self) -> list[str]: ...
+
+    @property
+    def folder(self) -> Path: ...
+
+    @property
+    def is_expensive(self) -> bool: ...
 
 
 def build_plan(document: Document) -> Plan:
-    """Read and check everything that the study names."""
-    return build_network(document)
+    kind = str(document.content.get("kind", "linear" if "sensitivity" in document.content else "network"))
+    if kind not in _BUILDERS:
+        raise InputError(f"{document.label}: kind: '{kind}' is not known. {suggestion(kind, _BUILDERS)}")
+    plan: Plan = _load(_BUILDERS[kind])(document)
+    return plan
 
 
 def carry_out(plan: Plan, workspace: Workspace, folder: Location, report: bool) -> dict[str, Any]:
     """Write all results but the summary and the report's page to `folder`, and give the summary's content."""
-    designed = design_network(plan, workspace)
-    with workspace.monitor.stage("write"):
-        write_network(designed, folder)
-    summary = network_summary(designed)
-    if report:
-        with workspace.monitor.stage("appraise"):
-            summary |= _appraised(designed, workspace, folder)
-    return summary
+    return dict(_load(_RUNNERS[plan.study.kind])(plan, workspace, folder, report))
 
 
-def _appraised(designed: Designed, workspace: Workspace, folder: Location) -> dict[str, Any]:
-    simulator, request = designed.simulator(workspace.tasks), designed.network.request
-    try:
-        appraisal = appraise(Subject(simulator, designed.rows, request, designed.ids, designed.value, designed.samples))
-    except (InputError, np.linalg.LinAlgError) as error:  # the design stands, and may have taken hours
-        workspace.note(designed.network.notes, f"There is no report, because the appraisal failed: {error}")
-        return {}
-    (folder / APPRAISAL).write_json(appraisal, compact=True)
-    return {"appraisal": appraisal["designs"][0] | {"warnings": appraisal["warnings"]}}
+def _load(name: str) -> Callable[..., Any]:
+    module, _, function = name.partition(":")
+    loaded: Callable[..., Any] = getattr(importlib.import_module(module), function)
+    return loaded

@@ -1,27 +1,50 @@
 """A designed network as design.csv, summary.json and study.zarr hold it."""
 
 import json
-import math
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from dnopt.errors import InputError
 from dnopt.formats.spreadsheet import csv_text
-from dnopt.pipeline.network import Designed
+from dnopt.pipeline.appraisal import Subject, appraise
+from dnopt.pipeline.network import Designed, design_network
+from dnopt.pipeline.result import APPRAISAL
+from dnopt.pipeline.results import finite, place_columns, position_variables, reduction_summary
+from dnopt.pipeline.workspace import Workspace
 from dnopt.sites.sites import COST, INSTRUMENT, OPEN, SEARCH_COLUMNS
 from dnopt.store.location import Location
 from dnopt.store.study_store import Variable, write_study_store
+from dnopt.study.network import Network
 
-_AXES = {"x": "easting", "y": "northing", "z": "height above sea level"}
+
+def carry_out_network(network: Network, workspace: Workspace, folder: Location, report: bool) -> dict[str, Any]:
+    designed = design_network(network, workspace)
+    with workspace.monitor.stage("write"):
+        write_network(designed, folder)
+    summary = network_summary(designed)
+    if report:
+        with workspace.monitor.stage("appraise"):
+            summary |= _appraised(designed, workspace, folder)
+    return summary
+
+
+def _appraised(designed: Designed, workspace: Workspace, folder: Location) -> dict[str, Any]:
+    simulator, request = designed.simulator(workspace.tasks), designed.network.request
+    try:
+        appraisal = appraise(Subject(simulator, designed.rows, request, designed.ids, designed.value, designed.samples))
+    except (InputError, np.linalg.LinAlgError) as error:  # the design stands, and may have taken hours
+        workspace.note(designed.network.notes, f"There is no report, because the appraisal failed: {error}")
+        return {}
+    (folder / APPRAISAL).write_json(appraisal, compact=True)
+    return {"appraisal": appraisal["designs"][0] | {"warnings": appraisal["warnings"]}}
 
 
 def design_table(designed: Designed) -> dict[str, Any]:
     network, ids = designed.network, designed.ids
     sites = network.sites.take(ids)
-    table: dict[str, Any] = {"name": network.names(ids), **dict(zip("xyz", sites.positions.T, strict=True))}
-    if network.frame is not None:
-        table["longitude"], table["latitude"] = network.frame.to_degrees(table["x"], table["y"])
+    table = {"name": network.names(ids), **place_columns(sites.positions, network.frame)}
     table["existing"] = ids >= network.candidate_count
     if INSTRUMENT in sites.columns:
         types = [*(instrument.name for instrument in network.study.instruments), ""]
@@ -40,8 +63,8 @@ def network_summary(designed: Designed) -> dict[str, Any]:
     return {
         "criterion": network.request.criterion,
         "algorithm": network.request.algorithm,
-        "value": _finite(designed.value),
-        "value_fresh": _finite(designed.fresh_value),
+        "value": finite(designed.value),
+        "value_fresh": finite(designed.fresh_value),
         "upper_bound": bound,
         "gap": (bound - designed.value) / bound if bound else None,
         "size": len(new),
@@ -52,14 +75,7 @@ def network_summary(designed: Designed) -> dict[str, Any]:
         "indices": new,
         "rank": edition.arrays.shape[2],
         "samples": edition.record.samples,
-        "reduction": {
-            "method": edition.record.method,
-            "origin": designed.reduction.origin,
-            "blocks": len(edition.arrays.blocks),
-            "blocks_computed": designed.reduction.blocks_computed,
-            "tolerance": edition.record.tolerance,
-            "worst_residual": edition.record.worst,
-        },
+        "reduction": reduction_summary(designed.reduction),
         "refinement": designed.refinement,
         "target_error": designed.target_error,
         "convergence": designed.convergence,
@@ -71,13 +87,8 @@ def write_network(designed: Designed, folder: Location) -> None:
     network, table = designed.network, design_table(designed)
     (folder / "design.csv").write(csv_text(table))
     sites, rows = network.sites, designed.sampling.rows
-    variables = {
-        axis: Variable(("site",), sites.positions[:, index], {"units": "m", "long_name": meaning})
-        for index, (axis, meaning) in enumerate(_AXES.items())
-    }
     available = sites.columns[OPEN] > 0 if OPEN in sites.columns else np.ones(len(sites), dtype=bool)
-    variables |= {
-        "available": Variable(("site",), available, {"long_name": "whether the site may be chosen"}),
+    variables = position_variables(sites.positions, available) | {
         "datum_name": Variable(("datum",), np.repeat([m.label for m in network.measurements], rows)),
         "datum_units": Variable(("datum",), np.repeat([m.unit or "unknown" for m in network.measurements], rows)),
         "design": Variable(("station",), designed.ids, {"long_name": "index of each station along site"}),
@@ -87,14 +98,10 @@ def write_network(designed: Designed, folder: Location) -> None:
     attributes = {
         "study": json.dumps(network.study.model_dump(mode="json", exclude_none=True)),
         "criterion": network.request.criterion,
-        "value": _finite(designed.value),
+        "value": finite(designed.value),
         "samples": designed.reduction.edition.record.samples,
         "candidates": network.candidate_count,
         "nuisance": json.dumps(asdict(designed.rows.nuisance)),
         **({} if network.frame is None else {"crs": network.frame.crs}),
     }
     write_study_store(folder / "study.zarr", variables, attributes, designed.reduction.edition.arrays)
-
-
-def _finite(value: float | None) -> float | None:
-    return value if value is not None and math.isfinite(value) else None

@@ -43,6 +43,10 @@ def report_again(result: Result, target: Target, monitor: Monitor) -> None:
     if (result.location / APPRAISAL).read_json() is not None:
         write_report(result.location, result.summary)
         return
+    if result.summary["kind"] != "network":
+        raise InputError(
+            f"{result.out} was run without a report. Run the study again without --no-report; its work is kept."
+        )
     network = _same_network(result)
     with (
         claimed(output, network.study.name, monitor) as status,

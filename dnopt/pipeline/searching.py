@@ -1,6 +1,7 @@
 """The search as a stage, whose answer is kept beside the factor that gave it."""
 
 import contextlib
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 
 from dnopt.factor.candidates import StoredRows, open_candidates
@@ -17,13 +18,19 @@ class Choice:
 
 
 def choose_sites(rows: StoredRows, request: Request, sites_key: str, workspace: Workspace) -> Choice:
-    key = fingerprint(request, rows.nuisance, sites_key)
+    def search() -> Choice:
+        solution = solve(open_candidates(rows, workspace.tasks), request, workspace.monitor.pulse)
+        return Choice(solution.new_ids(request).tolist(), solution.upper_bound)
+
+    return kept_choice(rows, fingerprint(request, rows.nuisance, sites_key), search)
+
+
+def kept_choice(rows: StoredRows, key: str, search: Callable[[], Choice]) -> Choice:
     record = rows.arrays.location / f"choice-{key}.json"
     with contextlib.suppress(TypeError, KeyError):
         content = record.read_json() or {}
         if content["check"] == fingerprint(kept := Choice(**content["choice"])):
             return kept
-    solution = solve(open_candidates(rows, workspace.tasks), request, workspace.monitor.pulse)
-    choice = Choice(solution.new_ids(request).tolist(), solution.upper_bound)
+    choice = search()
     record.write_json({"choice": asdict(choice), "check": fingerprint(choice)})
     return choice

@@ -66,6 +66,9 @@ class Edition:
         (self.location / "record.json").remove()
         self.location.remove()
 
+    def basis(self, fold: int = 0) -> FloatArray:
+        return read_rows(open_array(self.location / f"basis-{fold}"))
+
     def moments(self, source: RowSource, ids: IntArray) -> Moments:
         return Moments.from_factor(self.arrays.read(ids), self.record.samples, source.average)
 
@@ -102,7 +105,7 @@ class Edition:
             ids = np.arange(span.start, span.stop)
             moments = starting_moments(source, parent, ids)
             for index, (start, stop) in enumerate(self.record.folds):
-                fold = Fold(slice(start, stop), read_rows(open_array(self.location / f"basis-{index}")))
+                fold = Fold(slice(start, stop), self.basis(index))
                 moments = apply_folds(source, ids, moments, [fold])
             rows = moments.to_factor(source)
             parts.append(replace(rows, factor=rows.factor.astype(self.arrays.arrays["factor"].dtype, copy=False)))

@@ -14,11 +14,15 @@ PILOT_ROWS = 2048  # up to here every site is in the pilot
 MAX_CHUNKED_SAMPLES = 2**16
 _AUTO_CHUNKED_SAMPLES = 2**14
 _MAX_BLOCKS = 4096
+_BLOCK_ENTRIES = 2**22
 
 
-def block_sites(site_count: int) -> int:
+def block_sites(site_count: int, entries_per_site: int = 1) -> int:
     """Sites per task and per chunk: enough tasks to share out, few enough to bound the graph and the files."""
-    return max(min(max(1024, -(-site_count // 8)), 16384), -(-site_count // _MAX_BLOCKS))
+    return max(
+        min(max(1024, -(-site_count // 8)), 16384, -(-_BLOCK_ENTRIES // entries_per_site)),
+        -(-site_count // _MAX_BLOCKS),
+    )
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,7 @@ class Goal:
     accuracy: Accuracy
     method: Method = "auto"
     batch: int = 4096
+    keep_basis: bool = False  # for sensitivities, whose columns mean something
 
     def resolve(self, rows: int) -> Method:
         """The method for a factor that is built from nothing."""

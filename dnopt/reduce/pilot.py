@@ -59,8 +59,8 @@ def run_pilot(
     if count * data <= PILOT_ROWS * 2**attempt:
         ids = np.arange(count)
         aim = _Aim(accuracy, (1.01 if len(batches) == 1 else 1.5) * 2**attempt)
-        _, moments = learn_folds(source, ids, start(ids), batches, aim)
-        return _finish([], aim, moments.to_factor(source), whole=True)
+        folds, moments = learn_folds(source, ids, start(ids), batches, aim)
+        return _finish(folds, aim, moments.to_factor(source), whole=True)
     used = max(1, _START_ROWS * 2**attempt // data)
     ids = np.union1d(scattered(count, 0, used), np.array(hard_sites, dtype=int))
     aim = _Aim(accuracy, _MARGIN * 2**attempt)

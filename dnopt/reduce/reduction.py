@@ -101,7 +101,7 @@ def _plan(
     rows = source.site_count * source.rows_per_site
     method = "recursive" if parent else goal.resolve(rows)
     begin = functools.partial(_begin, source, goal, folder, name, method, parent)
-    if method == "chunked" and rows <= FEW_ROWS and goal.samples > max(rows, goal.batch):
+    if method == "chunked" and rows <= FEW_ROWS and goal.samples > max(rows, goal.batch) and not goal.keep_basis:
         factor = gram_moments(source, goal.samples, goal.batch, goal.accuracy, tasks).to_factor(source)
         pivots = greedy_pivots(factor.factor.reshape(rows, -1), rows)
         return begin(Pilot([], max(goal.accuracy.target(pivots), float(factor.residual.max())), pivots, factor))
@@ -122,13 +122,17 @@ def _begin(
         )
     if begun := Edition.open(folder, name):  # by a task that outlived its driver, or that Dask ran twice
         return begun
+    if pilot.rows is not None and not goal.keep_basis:
+        pilot = replace(pilot, folds=[])
     location = folder / name
     location.remove()
     modes = pilot.folds[-1].basis.shape[1] if pilot.rows is None else pilot.rows.factor.shape[2]
     shape = (source.site_count, source.rows_per_site, modes)
     # Single precision halves the cost of every scan, and errs by far less than the tolerance unless data are strong.
     double = goal.accuracy.inverting or np.prod(shape) <= _DOUBLE_ENTRIES or 1e-11 * pilot.pivots[0] > pilot.tolerance
-    arrays = FactorArrays.create(location, shape, block_sites(source.site_count), float if double else np.float32)
+    arrays = FactorArrays.create(
+        location, shape, block_sites(source.site_count, shape[1] * modes), float if double else np.float32
+    )
     for index, fold in enumerate(pilot.folds):
         write_array(location / f"basis-{index}", ("column", "mode"), fold.basis)
     if pilot.rows is not None:

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 from matplotlib.figure import Figure
 
+from dnopt.report.linear_figures import linear_figures
 from dnopt.report.network_figures import network_figures
 from dnopt.report.style import png
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_FIGURES = {"network": network_figures}
+_FIGURES = {"network": network_figures, "linear": linear_figures}
 
 
 def figures(summary: dict[str, Any], appraisal: dict[str, Any]) -> dict[str, Figure]:
@@ -40,4 +41,4 @@ def render(summary: dict[str, Any], appraisal: dict[str, Any], design: "pd.DataF
 def _number(value: float | None, digits: int = 3) -> str:
     if value is None or value != value:
         return "–"
-    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:#.{digits}g}" if value else "0"
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e7 else f"{value:#.{digits}g}" if value else "0"

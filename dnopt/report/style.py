@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#777777"
+COLOURS = (BLUE, GREY, ORANGE, GREEN, RED, PURPLE)
 
 
 def panels(columns: int = 1, rows: int = 1, height: float = 3.6, **grid: Any) -> tuple[Figure, Any]:

@@ -16,12 +16,13 @@ from dnopt.search.pool import Pool
 MAX_DESIGNS = 5_000_000
 
 
-def require_enumerable(site_count: int, size: int) -> None:
-    digits = (math.lgamma(site_count + 1) - math.lgamma(size + 1) - math.lgamma(site_count - size + 1)) / math.log(10)
-    if digits > math.log10(MAX_DESIGNS):
+def require_enumerable(*choices: tuple[int, int], limit: int = MAX_DESIGNS) -> None:
+    """Each choice is of some sites out of more: (available, wanted)."""
+    logs = (math.lgamma(count + 1) - math.lgamma(size + 1) - math.lgamma(count - size + 1) for count, size in choices)
+    if (digits := sum(logs) / math.log(10)) > math.log10(limit):
         raise InputError(
-            f"The exhaustive algorithm would try about 10^{digits:.0f} designs of {size} out of {site_count:,} sites, "
-            f"and the limit is {MAX_DESIGNS:,}. Use the algorithm 'exchange'."
+            f"The exhaustive algorithm would try about 10^{digits:.0f} designs, and the limit is {limit:,}. "
+            "Use the algorithm 'exchange'."
         )
 
 

@@ -45,7 +45,7 @@ class Request:
                 "Lower the size, or add candidates."
             )
         if self.algorithm == "exhaustive":
-            require_enumerable(open_sites, self.size)
+            require_enumerable((open_sites, self.size))
         if self.algorithm != "exchange" and open_sites > MAX_HELD_SITES:
             raise InputError(
                 f"The algorithm '{self.algorithm}' holds all sites in memory and takes at most {MAX_HELD_SITES:,}; "

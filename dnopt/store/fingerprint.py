@@ -21,6 +21,8 @@ def _pieces(value: Any) -> Iterator[str | memoryview]:
     if isinstance(value, np.ndarray):
         yield f"array {value.dtype} {value.shape}"
         yield np.ascontiguousarray(value).reshape(-1).view(np.uint8).data
+    elif hasattr(value, "indptr"):  # a sparse matrix
+        yield from _pieces((value.shape, value.indptr, value.indices, value.data))
     elif dataclasses.is_dataclass(value):
         yield type(value).__qualname__
         yield from _pieces({f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.compare})

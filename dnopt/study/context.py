@@ -123,6 +123,12 @@ class Context:
         return outline
 
 
+def stated_frame(crs: str | None, origin: tuple[float, float] | None) -> Frame | None:
+    if crs and origin:
+        raise InputError("`crs` and `origin` each fix the frame. Give one of them.")
+    return Frame.named(crs) if crs else Frame.centred(*origin) if origin else None
+
+
 def longitude_span(longitude: tuple[float, float], key: str) -> float:
     west, east = longitude
     if west > east and (east - west) % 360 > 180:

@@ -21,7 +21,7 @@ from dnopt.study.build_data import Measurement, build_measurement, label_of, nee
 from dnopt.study.build_prior import build_prior
 from dnopt.study.build_request import build_request
 from dnopt.study.build_stations import all_candidates, read_stations
-from dnopt.study.context import Context, MixedCoordinatesError, require_flat
+from dnopt.study.context import Context, MixedCoordinatesError, require_flat, stated_frame
 from dnopt.study.document import Document
 from dnopt.study.schema.study import NetworkStudy, StationsKeys
 
@@ -96,9 +96,11 @@ class Network:
 
 def build_network(document: Document, others: Mapping[str, StationsKeys] | None = None) -> Network:
     """`others` are station lists to read beside the study, so that its frame and physics cover them."""
+    if (kind := document.content.get("kind", "network")) != "network":
+        raise InputError(f"{document.label} is a study of the kind '{kind}', and this works on network studies only.")
     study = document.validated(NetworkStudy)
-    frame = Frame.named(study.crs) if study.crs else Frame.centred(*study.origin) if study.origin else None
     try:
+        frame = stated_frame(study.crs, study.origin)
         try:
             return _build(study, others or {}, Context(document.folder, frame, prefer_geographic=frame is not None))
         except MixedCoordinatesError:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from workflows.benchmarks.measuring import MissingDataError
 
-NAMES = ("etna", "ridgecrest", "million", "scaling")
+NAMES = ("etna", "ridgecrest", "million", "scaling", "linear")
 
 
 def main(names: list[str]) -> None:

@@ -89,8 +89,8 @@ class AppraisalKeys(Section):
     )
 
 
-class NetworkStudy(Section):
-    """The top level."""
+class StudyKeys(Section):
+    """The top level of every study."""
 
     name: str = key("study", "Names the tasks and results; by default, the file's name.", min_length=1, max_length=200)
     seed: int = key(0, "Fixes the samples and the restarts.", ge=0)
@@ -98,6 +98,11 @@ class NetworkStudy(Section):
     origin: Annotated[tuple[Longitude, Latitude], Pair] | None = key(
         None, "[longitude, latitude] of x = y = 0 in a local frame, in place of `crs`."
     )
+
+
+class NetworkStudy(StudyKeys):
+    """The top level of a network study."""
+
     kind: Literal["network"] = key("network", "The kind of study.")
     prior: AnyPrior
     candidates: Annotated[list[AnyCandidates], OneOrMore] = key([], "")
@@ -116,7 +121,6 @@ class NetworkStudy(Section):
         design, names = self.design, {instrument.name for instrument in self.instruments}
         counted = sum(instrument.count for instrument in self.instruments)
         for wrong, message in (
-            (self.crs and self.origin, "`crs` and `origin` each fix the frame. Give one of them."),
             (not (self.new_count or design.remove), "design.size is missing or 0. Say how many sites to place."),
             (self.new_count and not self.candidates, "[candidates] is missing. Say where sites may be."),
             (

@@ -1,0 +1,1 @@
+"""Binning, rougheners and gap filling."""

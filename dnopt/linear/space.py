@@ -1,0 +1,45 @@
+"""The model space of a linear problem: its prior, and the subspaces that matter."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dnopt.arrays import FloatArray
+
+
+def dense(matrix: Any) -> FloatArray:
+    return np.asarray(matrix.toarray() if hasattr(matrix, "toarray") else matrix, dtype=float)
+
+
+def span(columns: FloatArray) -> FloatArray:
+    """An orthonormal basis of what the columns span."""
+    left, spectrum, _ = np.linalg.svd(columns, full_matrices=False)
+    return np.asarray(left[:, spectrum > 1e-10 * spectrum[0]])
+
+
+@dataclass(frozen=True)
+class ModelSpace:
+    """`root` is a square root of the prior covariance, or the identity; `focus` has a column for each target."""
+
+    root: Any  # dense or sparse
+    focus: tuple[FloatArray, ...] = ()
+    weights: tuple[float, ...] = ()
+
+    @property
+    def parameters(self) -> int:
+        return int(self.root.shape[0])
+
+    @property
+    def unknowns(self) -> int:
+        """The columns of the root."""
+        return int(self.root.shape[1])
+
+    def whiten(self, rows: Any) -> FloatArray:
+        return dense(rows @ self.root)
+
+    def targets(self) -> Any:
+        """Unknowns × targets, each subspace with its weight; all parameters if there is no focus."""
+        if not self.focus:
+            return self.root.T
+        return self.root.T @ np.hstack([np.sqrt(w) * each for w, each in zip(self.weights, self.focus, strict=True)])

@@ -1,0 +1,78 @@
+"""A linear study's criterion, for its search and for its results."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dnopt.arrays import FloatArray, IntArray
+from dnopt.linear.measures import Blend, Measure, Name
+from dnopt.linear.objective import Objective
+from dnopt.linear.optimality import Letter, Optimality, optimality_value
+from dnopt.linear.space import ModelSpace, dense, span
+from dnopt.reduce.linear_rows import Sensitivities
+from dnopt.study.linear import Linear
+
+_RANDOM_DESIGNS = 32
+_FAINT = 1e-7  # of a datum's mean information on a mode
+
+
+@dataclass(frozen=True)
+class Goalposts:
+    criterion: Letter | Blend
+    space: ModelSpace
+    bayesian: bool
+    groups: int  # models that the criterion is averaged over
+
+    def objective(self, basis: FloatArray, sample: FloatArray) -> Objective:
+        """In the modes of `basis`. `sample` has some candidates' rows in them, which set the scale of a faint ridge."""
+        if isinstance(self.criterion, Blend):
+            return self.criterion.in_modes(basis)
+        optimality = Optimality.of(self.criterion, self.space, basis)
+        energy = np.square(sample.reshape(-1, basis.shape[1]), dtype=float).mean(axis=0)
+        return optimality if self.bayesian else optimality.classical(_FAINT * np.maximum(energy, 1e-20 * energy.max()))
+
+    def value(self, rows: FloatArray) -> float:
+        whitened = self.space.whiten(rows)
+        if isinstance(self.criterion, Blend):
+            return self.criterion.score(whitened)
+        value = optimality_value(self.criterion, self.space, whitened, self.bayesian)
+        return value if self.criterion == "e" else value / self.groups
+
+
+def goalposts(linear: Linear, sensitivities: Sensitivities) -> Goalposts:
+    keys, space = linear.study.design, linear.space
+    if keys.criterion == "d" or keys.criterion == "a" or keys.criterion == "e":
+        return Goalposts(keys.criterion, space, linear.bayesian, linear.groups)
+
+    def measure(name: Name, focus: FloatArray | None) -> Measure:
+        plain = Measure(name, space.unknowns, focus, damping=keys.damping, threshold=keys.threshold)
+        if name.startswith("theta"):
+            return plain
+        return replace(
+            plain, relative=keys.relative, power=keys.power or 1.0, index=keys.index or 1, penalty=keys.penalty
+        )
+
+    subspaces = [span(dense(space.root.T @ each)) for each in space.focus]
+    if keys.mu is None:
+        blend = Blend(
+            tuple(measure(keys.criterion, each) for each in subspaces) or (measure(keys.criterion, None),),
+            space.weights or (1.0,),
+        )
+    else:
+        focused = (measure(keys.focused_measure or "theta4", each) for each in subspaces)
+        shares = ((1 - keys.mu) * weight / sum(space.weights) for weight in space.weights)
+        blend = Blend((measure(keys.criterion, None), *focused), (keys.mu, *shares))
+        random = np.random.default_rng(linear.study.seed)
+        blend = blend.normalized(
+            [space.whiten(sensitivities.rows(_random_design(linear, random))) for _ in range(_RANDOM_DESIGNS)]
+        )
+    return Goalposts(blend, space, linear.bayesian, linear.groups)
+
+
+def _random_design(linear: Linear, random: np.random.Generator) -> IntArray:
+    keys, survey = linear.study.design, linear.survey
+    if keys.size or survey is None:
+        return np.sort(random.choice(linear.count, keys.size, replace=False))
+    sources = random.choice(len(survey.sources), keys.sources, replace=False)
+    receivers = random.choice(len(survey.receivers), keys.receivers, replace=False)
+    return np.sort(np.add.outer(np.multiply(sources, len(survey.receivers)), receivers), axis=None)

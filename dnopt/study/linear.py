@@ -1,0 +1,272 @@
+"""A linear study, as the objects that the pipeline works with."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from dnopt.arrays import FloatArray
+from dnopt.errors import InputError
+from dnopt.formats.frames import Frame
+from dnopt.formats.matrices import open_matrix, read_matrix, require_finite
+from dnopt.linear.dependence import MAX_ROWS
+from dnopt.linear.space import ModelSpace
+from dnopt.physics.rays import Cells
+from dnopt.search.exhaustive import require_enumerable
+from dnopt.sites import Sites
+from dnopt.sites.survey import Survey, Track
+from dnopt.study.build_model import build_cells, build_focus, prior_root, require_parameters
+from dnopt.study.build_sites import build_candidates
+from dnopt.study.context import Context, stated_frame
+from dnopt.study.document import Document
+from dnopt.study.linearization import Linearization
+from dnopt.study.schema.candidates import AnyCandidates
+from dnopt.study.schema.linear import LinearizedSensitivity, LinearStudy, MatrixSensitivity, RaySensitivity
+
+_MAX_PAIRS = 20_000_000
+_MAX_E_TARGETS = 512
+_MAX_GENETIC = 2500
+_MAX_DESIGN_ENTRIES = 2**27
+
+
+@dataclass(frozen=True)
+class Role:
+    """The candidate sources, or receivers."""
+
+    sites: Sites
+    first: int  # how many of them the first set has
+    track: Track | None  # if all lie along wells and lines
+
+    def names(self, prefix: str) -> list[str]:
+        given, width = self.sites.names or [""] * len(self.sites), len(str(len(self.sites)))
+        return [name or f"{prefix}{number:0{width}}" for number, name in enumerate(given, 1)]
+
+
+@dataclass(frozen=True)
+class Linear:
+    study: LinearStudy
+    space: ModelSpace
+    bayesian: bool
+    cells: Cells | None
+    sources: Role | None
+    receivers: Role | None  # or the candidates
+    count: int  # of candidate data: pairs, sites or blocks of rows
+    rows_per_site: int
+    matrix: tuple[Path, FloatArray] | None  # with the noise of each row
+    linearization: Linearization | None
+    frame: Frame | None
+    inputs: dict[str, str]
+    notes: list[str]
+    folder: Path
+    compared: dict[str, "Linear"] = field(default_factory=dict)
+
+    @property
+    def is_expensive(self) -> bool:
+        return self.linearization is not None and self.linearization.network.is_expensive
+
+    @property
+    def survey(self) -> Survey | None:
+        if not (self.sources and self.receivers):
+            return None
+        matched = isinstance(self.study.sensitivity, RaySensitivity) and self.study.sensitivity.pairs == "matched"
+        return Survey(self.sources.sites.positions, self.receivers.sites.positions, matched)
+
+    @property
+    def groups(self) -> int:
+        return len(self.linearization.models) if self.linearization else 1
+
+    @property
+    def size(self) -> int:
+        """How many of the candidate data a design has."""
+        design = self.study.design
+        return design.size or (design.sources or 0) * (design.receivers or 0) or self.count
+
+    def sizes(self) -> dict[str, int]:
+        """For `dnopt check`. The factor is smaller where the prior is smooth."""
+        rows = self.count * self.rows_per_site
+        counts = {"candidates": self.count, "size": self.size, "parameters": self.space.parameters}
+        memory = 8 * self.space.parameters * (3 * self.size * self.rows_per_site + 6 * min(rows, self.space.unknowns))
+        return counts | {
+            "most_disk_bytes": 8 * rows * min(rows, self.space.unknowns),
+            "memory_bytes": 300_000_000 + memory,
+        }
+
+
+def build_linear(document: Document) -> Linear:
+    study = document.validated(LinearStudy)
+    if isinstance(study.sensitivity, LinearizedSensitivity):
+        linearization = Linearization.build(document, study, study.sensitivity)
+    try:
+        if isinstance(study.sensitivity, LinearizedSensitivity):
+            linear = _linearized(study, linearization, document.folder)
+        else:
+            linear = _explicit(study, Context(document.folder, stated_frame(study.crs, study.origin)))
+        _require_possible(linear)
+    except InputError as error:
+        raise InputError(f"{document.label}: {error}") from None
+    changes = {name: {f"design.{key}": value for key, value in each.items()} for name, each in study.compare.items()}
+    compared = {name: build_linear(document.overridden(each | {"compare": None})) for name, each in changes.items()}
+    return replace(linear, compared=compared)
+
+
+def _explicit(study: LinearStudy, context: Context) -> Linear:
+    keys, cells = study.sensitivity, build_cells(study.model)
+    sources = _role(study.sources, "sources", context)
+    receivers = _role(study.receivers or study.candidates, "receivers" if sources else "candidates", context)
+    count = math.prod(len(role.sites) for role in (sources, receivers) if role)
+    if isinstance(keys, RaySensitivity) and keys.pairs == "matched" and sources and receivers:
+        count = len(sources.sites)
+        if count != len(receivers.sites):
+            raise InputError(f"sensitivity.pairs: {count} sources cannot match {len(receivers.sites)} receivers.")
+    if count > _MAX_PAIRS:
+        raise InputError(f"There are {count:,} candidate data, and the limit is {_MAX_PAIRS:,}. Use a wider spacing.")
+    names, matrix, data = study.model.properties, None, 1
+    parameters = len(cells) * max(len(names), 1) if cells else 0
+    if isinstance(keys, MatrixSensitivity):
+        path, data = context.path(keys.file, "sensitivity.file"), keys.data_per_site
+        opened = open_matrix(path)
+        rows, columns = opened.shape
+        require_parameters(columns)
+        count, parameters = count if receivers else rows // data, parameters or columns
+        if (rows, columns) != (count * data, parameters) or columns % max(len(names), 1):
+            raise InputError(
+                f"sensitivity.file has {rows:,} rows and {columns:,} columns, but the study has "
+                f"{count:,} × {data} data and {parameters:,} parameters in {max(len(names), 1)} equal blocks. Is it transposed?"
+            )
+        require_finite(opened, path)
+        matrix = path, _row_noise(keys, rows, context)
+    elif (
+        cells
+        and cells.y is None
+        and any(np.ptp(role.sites.positions[:, 1]) > 0 for role in (sources, receivers) if role)
+    ):
+        context.note("The model is a section, so it is taken as the same at every y.")
+    root = prior_root(study.model, cells, parameters, context)
+    if study.design.bayesian and root is None:
+        raise InputError("design.bayesian needs a prior. Set model.sigma or model.covariance.")
+    bayesian = root is not None and study.design.bayesian is not False
+    focus = [build_focus(each, f"focus.{n}", cells, names, parameters, context) for n, each in enumerate(study.focus)]
+    space = _space(study, root if bayesian else None, parameters, focus)
+    return Linear(
+        study,
+        space,
+        bayesian,
+        cells,
+        sources,
+        receivers,
+        count,
+        data,
+        matrix,
+        None,
+        context.frame,
+        context.inputs,
+        context.notes,
+        context.folder,
+    )
+
+
+def _linearized(study: LinearStudy, linearization: Linearization, folder: Path) -> Linear:
+    network, bayesian = linearization.network, study.design.bayesian is not False
+    names, context = network.prior.names, Context(folder, network.frame, inputs=network.inputs, notes=network.notes)
+    if not bayesian and linearization.terms > linearization.nuisance.flat:
+        raise InputError("design.bayesian = false cannot weigh `velocity_error` or correlated noise, which are priors.")
+    focus = [build_focus(each, f"focus.{n}", None, names, len(names), context) for n, each in enumerate(study.focus)]
+    varied = np.linalg.norm(linearization.prior.root, axis=1) > 0
+    if not varied.any():
+        raise InputError("prior: no parameter varies, so there is nothing to learn.")
+    if not focus and len(study.design.criterion) == 1 and (linearization.terms or not varied.all()):
+        focus = [np.eye(len(names))[:, varied]]
+    parameters = linearization.block * len(linearization.models)
+    space = _space(
+        study, linearization.root() if bayesian else None, parameters, list(map(linearization.repeated, focus))
+    )
+    sites = Role(Sites(network.sites.positions, network.names(np.arange(len(network.sites)))), len(network.sites), None)
+    data = linearization.data * len(linearization.models)
+    return Linear(
+        study,
+        space,
+        bayesian,
+        None,
+        None,
+        sites,
+        len(network.sites),
+        data,
+        None,
+        linearization,
+        network.frame,
+        context.inputs,
+        context.notes,
+        folder,
+    )
+
+
+def _space(study: LinearStudy, root: Any | None, parameters: int, focus: list[FloatArray]) -> ModelSpace:
+    weights = tuple(each.weight for each in study.focus) or (1.0,) * len(focus)
+    return ModelSpace(sparse.eye_array(parameters, format="csr") if root is None else root, tuple(focus), weights)
+
+
+def _role(sections: Sequence[AnyCandidates], key: str, context: Context) -> Role | None:
+    if not sections:
+        return None
+    sets = [build_candidates(each, {}, f"{key}.{index}", context) for index, each in enumerate(sections)]
+    pieces = []
+    for section, sites in zip(sections, sets, strict=True):
+        if section.kind == "line" or section.kind == "borehole":
+            steps = np.stack([sites.positions[:-1], sites.positions[1:]])
+            axes = 3 if section.kind == "borehole" else 2
+            pieces.append(steps[:, np.linalg.norm((steps[1] - steps[0])[:, :axes], axis=1) <= 1.001 * section.spacing])
+    joined = np.concatenate(pieces, axis=1) if len(pieces) == len(sets) else np.zeros((2, 0, 3))
+    return Role(Sites.concatenate(sets), len(sets[0]), Track(*joined) if joined.size else None)
+
+
+def _row_noise(keys: MatrixSensitivity, rows: int, context: Context) -> FloatArray:
+    if not isinstance(keys.noise, str):
+        return np.full(rows, keys.noise)
+    noise = read_matrix(context.path(keys.noise, "sensitivity.noise")).ravel()
+    if len(noise) != rows or not (np.isfinite(noise) & (noise > 0)).all():
+        raise InputError(
+            f"sensitivity.noise needs a positive number for each of the {rows:,} rows; it has {len(noise):,} numbers."
+        )
+    return noise
+
+
+def _require_possible(linear: Linear) -> None:
+    study, design, space = linear.study, linear.study.design, linear.space
+    wanted = [("size", design.size, linear.count)]
+    for name, role in (("sources", linear.sources), ("receivers", linear.receivers)):
+        if role and (count := getattr(design, name)):
+            wanted.append((name, count, len(role.sites)))
+            if study.algorithm == "genetic" and role.track is None:
+                raise InputError(
+                    f"The genetic algorithm moves {name} along wells and lines, so all their sets must be such."
+                )
+    for name, count, available in wanted:
+        if count and count > available:
+            raise InputError(f"design.{name} asks for {count:,}, but there are only {available:,} candidates.")
+    if study.algorithm == "genetic":
+        require_parameters(space.parameters, _MAX_GENETIC, "The genetic algorithm")
+    if study.algorithm == "exhaustive":
+        require_enumerable(*[(available, count) for _, count, available in wanted if count], limit=200_000)
+    if study.algorithm == "dependence-reduction" and linear.count * linear.rows_per_site // linear.groups > MAX_ROWS:
+        raise InputError(f"Dependence reduction compares all data with one another, and takes at most {MAX_ROWS:,}.")
+    targets = sum(each.shape[1] for each in space.focus) or space.parameters
+    if design.criterion == "e" and targets > _MAX_E_TARGETS:
+        raise InputError(
+            f"The criterion e takes at most {_MAX_E_TARGETS} targets, and there are {targets:,}. Add a [[focus]]."
+        )
+    if design.index and design.index > space.unknowns:
+        raise InputError(f"design.index: there are only {space.unknowns} eigenvalues.")
+    rows = linear.size * linear.rows_per_site
+    if rows * space.parameters > _MAX_DESIGN_ENTRIES:
+        raise InputError(
+            f"The design's matrix would hold over {_MAX_DESIGN_ENTRIES:,} numbers. Use fewer data or cells."
+        )
+    if len(design.criterion) == 1 and not linear.bayesian and rows < targets:
+        raise InputError(
+            f"The classical criterion {design.criterion} needs {targets} independent data, and the design has {rows}. "
+            "Give a prior (model.sigma), a [[focus]] or more data."
+        )
