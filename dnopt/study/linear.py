@@ -135,7 +135,8 @@ def _explicit(study: LinearStudy, context: Context) -> Linear:
         if (rows, columns) != (count * data, parameters) or columns % max(len(names), 1):
             raise InputError(
                 f"sensitivity.file has {rows:,} rows and {columns:,} columns, but the study has "
-                f"{count:,} × {data} data and {parameters:,} parameters in {max(len(names), 1)} equal blocks. Is it transposed?"
+                f"{count:,} × {data} data and {parameters:,} parameters in {max(len(names), 1)} equal "
+                "blocks. Is it transposed?"
             )
         require_finite(opened, path)
         matrix = path, _row_noise(keys, rows, context)
