@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from dnopt.cli import appraisal, files, service, studies
+from dnopt.cli import appraisal, files, grid, service, studies
 from dnopt.errors import InputError, RunError
 from dnopt.version import __version__
 
@@ -15,6 +15,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=N
 for module in (studies, appraisal, files, service):
     for command in module.COMMANDS:
         app.command()(command)
+app.add_typer(grid.app, name="grid")
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,5 +1,6 @@
 """Arguments and options that several commands share."""
 
+import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -30,6 +31,7 @@ Columns = Annotated[
 ]
 Units = Annotated[list[str] | None, Option(metavar="COLUMN=UNIT", help="Units that the file does not state.")]
 Force = Annotated[bool, Option("--force", help="Replace the file if it exists.")]
+Data = Annotated[Path | None, Option(metavar="FILE", help="The latest survey of a time-lapse study.")]
 Wait = Annotated[float | None, Option(min=1, metavar="SECONDS", help="Give up after so long without any worker.")]
 Dated = Annotated[bool, Option("--dated", help="Write to a dated folder in DIR, and only if something has changed.")]
 PerformanceReport = Annotated[bool, Option("--performance-report", help="Also write Dask's performance.html.")]
@@ -40,6 +42,15 @@ def document(study: Path, settings: list[str] | None) -> "Document":
     from dnopt.study.overrides import parse_overrides
 
     return Document.of(study, parse_overrides(settings or []))
+
+
+def with_data(settings: list[str] | None, data: Path | None) -> list[str]:
+    """--data as a setting, which other settings may add keys to."""
+    return (
+        [f"observed={{ file = {json.dumps(str(data.absolute()), ensure_ascii=False)} }}", *(settings or [])]
+        if data
+        else settings or []
+    )
 
 
 def output(out: str | None, study: Path = Path()) -> "Output":

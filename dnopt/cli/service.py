@@ -22,6 +22,7 @@ def submit(
     cluster: options.Cluster = None,
     workers: options.Workers = None,
     wait: options.Wait = None,
+    data: options.Data = None,
     report: options.Report = True,
     dated: options.Dated = False,
     performance_report: options.PerformanceReport = False,
@@ -32,6 +33,7 @@ def submit(
     from dnopt.pipeline.submit import submit as submit_plan
     from dnopt.study.clusters import find_target
 
+    settings = options.with_data(settings, data)
     document, output = options.document(study, settings), options.output(out, study)
     valued = {"out": output.root, "cluster": cluster, "workers": workers, "wait": wait}
     flags = {"--no-report": not report, "--dated": dated, "--performance-report": performance_report}

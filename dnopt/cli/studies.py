@@ -40,6 +40,7 @@ def run(
     cluster: options.Cluster = None,
     workers: options.Workers = None,
     wait: options.Wait = None,
+    data: options.Data = None,
     report: options.Report = True,
     dated: options.Dated = False,
     performance_report: options.PerformanceReport = False,
@@ -54,7 +55,7 @@ def run(
 
     monitor = Monitor(not quiet)
     with monitor.stage("read"):
-        document = options.document(study, settings)
+        document = options.document(study, options.with_data(settings, data))
         plan = build_plan(document)
     target = find_target(cluster, document.folder, workers, wait)
     wishes = Wishes(report, dated, performance_report)
@@ -67,7 +68,24 @@ def run(
 
 
 def headline(summary: dict[str, Any]) -> str:
-    return {"network": _network_headline, "linear": _linear_headline}[summary["kind"]](summary)
+    return {"network": _network_headline, "linear": _linear_headline, "timelapse": _timelapse_headline}[
+        summary["kind"]
+    ](summary)
+
+
+def _timelapse_headline(summary: dict[str, Any]) -> str:
+    lines = [
+        f"{summary['name']}: {len(summary['steps'])} {'simulated' if summary['simulated'] else 'observed'} surveys."
+    ]
+    for step in summary["steps"]:
+        if step["relative_error"] is not None:
+            found = (
+                f"{step['fraction_through_target']:.0%} through the tracer, relative error {step['relative_error']:.2f}"
+            )
+            lines.append(f"  step {step['step']}: {step['rays']} data, {found}")
+    if upcoming := summary["next"]:
+        lines.append(f"For step {upcoming['step']}, measure the {upcoming['rays']} data in data.csv.")
+    return "\n".join(lines)
 
 
 def _linear_headline(summary: dict[str, Any]) -> str:

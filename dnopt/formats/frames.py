@@ -49,6 +49,10 @@ class Frame:
         _projection(crs)
         return cls(crs)
 
+    @property
+    def metres_per_unit(self) -> float:
+        return _projection(self.crs)[1]
+
     def to_metres(self, longitude: ArrayLike, latitude: ArrayLike) -> tuple[FloatArray, FloatArray]:
         """Easting and northing of points in degrees. Longitudes may run from 0 to 360."""
         transformer, metres = _projection(self.crs)

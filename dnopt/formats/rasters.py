@@ -40,6 +40,14 @@ class Raster:
     _y: FloatArray
     _scale: float
 
+    @property
+    def unit(self) -> str:
+        """Of the values as the file holds them."""
+        return self._grid.unit
+
+    def in_own_unit(self, values: FloatArray) -> FloatArray:
+        return values / self._scale
+
     def sample(self, x: ArrayLike, y: ArrayLike) -> FloatArray:
         """Bilinear values at points in the raster's own system; NaN outside it and in cells without data."""
         x, y = np.broadcast_arrays(np.asarray(x, dtype=float), np.asarray(y, dtype=float))

@@ -1,16 +1,13 @@
-"""Compiled loops. They release the GIL, so Dask's threads run them side by side.
+"""The compiled loops of the physics.
 
 `events` is 3 × samples throughout. The noise variance at distance r is a site's own plus Σ growth[j]·r^(j+1) for
 j < 4 when `power` is 0, which spares the slow general power, and plus growth[0]·r^power otherwise.
 """
 
-import numba
 import numpy as np
 
 from dnopt.arrays import FloatArray, IntArray
-
-# Sums may be reordered, which lets them vectorize; infinities keep their meaning, so zero noise is still found.
-kernel = numba.njit(nogil=True, cache=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"})
+from dnopt.compiled import kernel
 
 
 @kernel

@@ -10,10 +10,15 @@ from dnopt.pipeline.workspace import Workspace
 from dnopt.store.location import Location
 from dnopt.study.document import Document
 
-_BUILDERS = {"network": "dnopt.study.network:build_network", "linear": "dnopt.study.linear:build_linear"}
+_BUILDERS = {
+    "network": "dnopt.study.network:build_network",
+    "linear": "dnopt.study.linear:build_linear",
+    "timelapse": "dnopt.study.timelapse:build_timelapse",
+}
 _RUNNERS = {
     "network": "dnopt.pipeline.network_results:carry_out_network",
     "linear": "dnopt.pipeline.linear_results:carry_out_linear",
+    "timelapse": "dnopt.pipeline.timelapse_results:carry_out_timelapse",
 }
 
 
@@ -37,7 +42,12 @@ class Plan(Protocol):
 
 
 def build_plan(document: Document) -> Plan:
-    kind = str(document.content.get("kind", "linear" if "sensitivity" in document.content else "network"))
+    content = document.content
+    kind = str(
+        content.get(
+            "kind", "timelapse" if "dynamics" in content else "linear" if "sensitivity" in content else "network"
+        )
+    )
     if kind not in _BUILDERS:
         raise InputError(f"{document.label}: kind: '{kind}' is not known. {suggestion(kind, _BUILDERS)}")
     plan: Plan = _load(_BUILDERS[kind])(document)

@@ -18,7 +18,7 @@ from dnopt.reduce.linear_rows import RaySensitivities
 from dnopt.sites.survey import Survey
 from dnopt.study.linear import Linear
 
-_TASK_WORK = 5e7  # multiplications that are worth a task
+_TASK_WORK = 5e8  # multiplications that are worth a task
 _MOST_TASKS = 64
 
 Decode = Callable[[FloatArray], RaySensitivities]

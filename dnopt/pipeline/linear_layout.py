@@ -10,7 +10,8 @@ from dnopt.physics.rays import Cells
 from dnopt.reduce.linear_rows import RaySensitivities, Sensitivities
 from dnopt.sites import Sites
 from dnopt.sites.survey import Survey, regular_places
-from dnopt.study.linear import Linear, Role
+from dnopt.study.build_survey import Role
+from dnopt.study.linear import Linear
 
 _NONE = Sites(np.zeros((0, 3)), [])
 

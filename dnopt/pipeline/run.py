@@ -10,6 +10,7 @@ from distributed import Client
 
 from dnopt.cluster.fitness import versions
 from dnopt.cluster.targets import Target
+from dnopt.errors import InputError
 from dnopt.pipeline import dated
 from dnopt.pipeline.claim import claimed
 from dnopt.pipeline.kinds import Plan, build_plan, carry_out
@@ -63,6 +64,7 @@ def run_plan(
     plan: Plan, output: Output, target: Target, monitor: Monitor, wishes: Wishes, ticket: str | None = None
 ) -> Result:
     output.require_ours()
+    require_safe_history(plan, output, in_place=not wishes.dated)
     with claimed(output, plan.study.name, monitor, ticket) as status:
         previous = dated.latest(output) if wishes.dated else None
         if previous is not None and dated.is_current(previous, _identity(plan), wishes.report):
@@ -77,6 +79,19 @@ def run_plan(
                 return result
             output.publish(summary)
     return Result(output.root.url, summary)
+
+
+def require_safe_history(plan: Plan, output: Output, in_place: bool) -> None:
+    """Observed surveys live in study.zarr, which other results would replace."""
+    if getattr(plan, "keeps_history", False):
+        if not (in_place and output.root.is_local):
+            raise InputError(
+                "Monitoring keeps its history in one folder, so it takes no --dated, sweep or s3:// address."
+            )
+    elif in_place and ((output.root / "study.zarr/.zattrs").read_json() or {}).get("observed_steps"):
+        raise InputError(
+            f"{output.root} holds a history of observed surveys, which this would replace. Use another --out."
+        )
 
 
 def stage_results(plan: Plan, workspace: Workspace, wishes: Wishes) -> dict[str, Any]:

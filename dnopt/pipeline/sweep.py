@@ -18,7 +18,7 @@ from dnopt.pipeline.kinds import build_plan
 from dnopt.pipeline.monitor import Monitor
 from dnopt.pipeline.output import Output
 from dnopt.pipeline.result import Result
-from dnopt.pipeline.run import Wishes, stage_results
+from dnopt.pipeline.run import Wishes, require_safe_history, stage_results
 from dnopt.pipeline.workspace import Workspace, open_workspace
 from dnopt.store.study_store import Variable, write_study_store
 from dnopt.study.document import Document
@@ -88,7 +88,9 @@ def _size(case: Case) -> int:
 def _run_case(document: Document, case: Case, workspace: Workspace, report: bool) -> None:
     folder = workspace.output.root / case.name
     try:
-        summary = stage_results(build_plan(document.overridden(case.settings)), workspace, Wishes(report))
+        plan = build_plan(document.overridden(case.settings))
+        require_safe_history(plan, workspace.output, in_place=False)
+        summary = stage_results(plan, workspace, Wishes(report))
     except CancelledError:
         raise
     except (InputError, RunError, MemoryError) as error:

@@ -10,11 +10,12 @@ from matplotlib.figure import Figure
 from dnopt.report.linear_figures import linear_figures
 from dnopt.report.network_figures import network_figures
 from dnopt.report.style import png
+from dnopt.report.timelapse_figures import timelapse_figures
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_FIGURES = {"network": network_figures, "linear": linear_figures}
+_FIGURES = {"network": network_figures, "linear": linear_figures, "timelapse": timelapse_figures}
 
 
 def figures(summary: dict[str, Any], appraisal: dict[str, Any]) -> dict[str, Figure]:

@@ -10,7 +10,7 @@ from dnopt.arrays import FloatArray
 from dnopt.errors import InputError, suggestion
 from dnopt.study.context import Context
 from dnopt.study.document import Document
-from dnopt.study.maps import Surface
+from dnopt.study.maps import read_map
 from dnopt.study.schema.files import RasterFile, TableFile, VectorFile, VelocityFile
 from dnopt.study.schema.prior import CataloguePrior, FaultsPrior
 from dnopt.study.schema.study import StationsKeys
@@ -87,7 +87,7 @@ def _areas(document: Document, path: Path, context: Context) -> Found:
 
 
 def _elevation(document: Document, path: Path, context: Context) -> Found:
-    raster = Surface.read(document.validated(RasterFile), "length", "file", context).raster
+    raster = read_map(document.validated(RasterFile), "length", "file", context)
     values = raster.read()[2]
     known = values[np.isfinite(values)]
     return {

@@ -1,7 +1,5 @@
 """A linear study, as the objects that the pipeline works with."""
 
-import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,38 +10,24 @@ from scipy import sparse
 from dnopt.arrays import FloatArray
 from dnopt.errors import InputError
 from dnopt.formats.frames import Frame
-from dnopt.formats.matrices import open_matrix, read_matrix, require_finite
+from dnopt.formats.matrices import open_matrix, require_finite
 from dnopt.linear.dependence import MAX_ROWS
 from dnopt.linear.space import ModelSpace
 from dnopt.physics.rays import Cells
 from dnopt.search.exhaustive import require_enumerable
 from dnopt.sites import Sites
-from dnopt.sites.survey import Survey, Track
+from dnopt.sites.survey import Survey
 from dnopt.study.build_model import build_cells, build_focus, prior_root, require_parameters
-from dnopt.study.build_sites import build_candidates
+from dnopt.study.build_survey import Role, build_role, build_survey, row_noise
 from dnopt.study.context import Context, stated_frame
 from dnopt.study.document import Document
 from dnopt.study.linearization import Linearization
-from dnopt.study.schema.candidates import AnyCandidates
-from dnopt.study.schema.linear import LinearizedSensitivity, LinearStudy, MatrixSensitivity, RaySensitivity
+from dnopt.study.schema.linear import LinearizedSensitivity, LinearStudy, MatrixSensitivity
 
 _MAX_PAIRS = 20_000_000
 _MAX_E_TARGETS = 512
 _MAX_GENETIC = 2500
 _MAX_DESIGN_ENTRIES = 2**27
-
-
-@dataclass(frozen=True)
-class Role:
-    """The candidate sources, or receivers."""
-
-    sites: Sites
-    first: int  # how many of them the first set has
-    track: Track | None  # if all lie along wells and lines
-
-    def names(self, prefix: str) -> list[str]:
-        given, width = self.sites.names or [""] * len(self.sites), len(str(len(self.sites)))
-        return [name or f"{prefix}{number:0{width}}" for number, name in enumerate(given, 1)]
 
 
 @dataclass(frozen=True)
@@ -70,10 +54,7 @@ class Linear:
 
     @property
     def survey(self) -> Survey | None:
-        if not (self.sources and self.receivers):
-            return None
-        matched = isinstance(self.study.sensitivity, RaySensitivity) and self.study.sensitivity.pairs == "matched"
-        return Survey(self.sources.sites.positions, self.receivers.sites.positions, matched)
+        return build_survey(self.sources, self.receivers, self.study.sensitivity, _MAX_PAIRS)
 
     @property
     def groups(self) -> int:
@@ -115,15 +96,10 @@ def build_linear(document: Document) -> Linear:
 
 def _explicit(study: LinearStudy, context: Context) -> Linear:
     keys, cells = study.sensitivity, build_cells(study.model)
-    sources = _role(study.sources, "sources", context)
-    receivers = _role(study.receivers or study.candidates, "receivers" if sources else "candidates", context)
-    count = math.prod(len(role.sites) for role in (sources, receivers) if role)
-    if isinstance(keys, RaySensitivity) and keys.pairs == "matched" and sources and receivers:
-        count = len(sources.sites)
-        if count != len(receivers.sites):
-            raise InputError(f"sensitivity.pairs: {count} sources cannot match {len(receivers.sites)} receivers.")
-    if count > _MAX_PAIRS:
-        raise InputError(f"There are {count:,} candidate data, and the limit is {_MAX_PAIRS:,}. Use a wider spacing.")
+    sources = build_role(study.sources, "sources", context)
+    receivers = build_role(study.receivers or study.candidates, "receivers" if sources else "candidates", context)
+    survey = build_survey(sources, receivers, keys, _MAX_PAIRS)
+    count = len(survey or (receivers.sites if receivers else ()))
     names, matrix, data = study.model.properties, None, 1
     parameters = len(cells) * max(len(names), 1) if cells else 0
     if isinstance(keys, MatrixSensitivity):
@@ -139,7 +115,7 @@ def _explicit(study: LinearStudy, context: Context) -> Linear:
                 "blocks. Is it transposed?"
             )
         require_finite(opened, path)
-        matrix = path, _row_noise(keys, rows, context)
+        matrix = path, row_noise(keys, rows, context)
     elif (
         cells
         and cells.y is None
@@ -208,31 +184,6 @@ def _linearized(study: LinearStudy, linearization: Linearization, folder: Path) 
 def _space(study: LinearStudy, root: Any | None, parameters: int, focus: list[FloatArray]) -> ModelSpace:
     weights = tuple(each.weight for each in study.focus) or (1.0,) * len(focus)
     return ModelSpace(sparse.eye_array(parameters, format="csr") if root is None else root, tuple(focus), weights)
-
-
-def _role(sections: Sequence[AnyCandidates], key: str, context: Context) -> Role | None:
-    if not sections:
-        return None
-    sets = [build_candidates(each, {}, f"{key}.{index}", context) for index, each in enumerate(sections)]
-    pieces = []
-    for section, sites in zip(sections, sets, strict=True):
-        if section.kind == "line" or section.kind == "borehole":
-            steps = np.stack([sites.positions[:-1], sites.positions[1:]])
-            axes = 3 if section.kind == "borehole" else 2
-            pieces.append(steps[:, np.linalg.norm((steps[1] - steps[0])[:, :axes], axis=1) <= 1.001 * section.spacing])
-    joined = np.concatenate(pieces, axis=1) if len(pieces) == len(sets) else np.zeros((2, 0, 3))
-    return Role(Sites.concatenate(sets), len(sets[0]), Track(*joined) if joined.size else None)
-
-
-def _row_noise(keys: MatrixSensitivity, rows: int, context: Context) -> FloatArray:
-    if not isinstance(keys.noise, str):
-        return np.full(rows, keys.noise)
-    noise = read_matrix(context.path(keys.noise, "sensitivity.noise")).ravel()
-    if len(noise) != rows or not (np.isfinite(noise) & (noise > 0)).all():
-        raise InputError(
-            f"sensitivity.noise needs a positive number for each of the {rows:,} rows; it has {len(noise):,} numbers."
-        )
-    return noise
 
 
 def _require_possible(linear: Linear) -> None:

@@ -2,40 +2,109 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dnopt.arrays import BoolArray, FloatArray
 from dnopt.errors import InputError
+from dnopt.formats.frames import WGS84
+from dnopt.formats.units import dimension_of, unit_scale
 from dnopt.study.context import Context
 from dnopt.study.schema.files import AreaFile, Map
 
 if TYPE_CHECKING:
     from dnopt.formats.rasters import Raster
+    from dnopt.gridding.grid import Grid
+    from dnopt.gridding.rougheners import Roughener
 
+_DEFAULT_STEPS = 256
+_HIGHEST_KM = 11.0
 _EDGE_STEP = 0.05  # degrees; an edge that is straight in degrees is curved in metres
 
 
 @dataclass(frozen=True)
+class FilledMap:
+    """A grid without holes that stands in for a raster. With `endless`, its edge's values hold beyond it."""
+
+    grid: "Grid"
+    crs: str | None
+    cell_metres: float
+    endless: bool = False
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        return self.grid.x[0], self.grid.y[0], self.grid.x[-1], self.grid.y[-1]
+
+    def sample(self, x: FloatArray, y: FloatArray) -> FloatArray:
+        middle = self.grid.x.mean()
+        points = np.column_stack([(x - middle + 180) % 360 + middle - 180 if self.crs == WGS84 else x, y])
+        return np.where(self.endless | self.grid.covers(points), self.grid.sample(points), np.nan)
+
+
+def read_map(keys: Map, dimension: str, key: str, context: Context) -> "Raster":
+    from dnopt.formats.rasters import read_raster
+
+    path, bounds = context.path(keys.file, key), keys.bounds and tuple(keys.bounds)
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+        raise InputError(f'{key}: {keys.file} is a table. Name its column, as in {{ file = ..., value = "depth" }}.')
+    options: dict[str, Any] = keys.model_dump(include={"crs", "variable", "units"}) | {"bounds": bounds}
+    raster = read_raster(path, dimension=dimension, **options)
+    context.note(*raster.notes)
+    return raster
+
+
+def _gridded(keys: Map, dimension: str, key: str, context: Context) -> FilledMap:
+    """Measurements as a map in the study's frame. Only the ground ends where they do."""
+    from dnopt.formats.scattered import read_scattered
+    from dnopt.gridding.filling import fill
+    from dnopt.gridding.grid import Grid
+
+    assert keys.value
+    units, ground = {keys.value: keys.units} if keys.units else None, key.endswith("elevation")
+    found = read_scattered(context.path(keys.file, key), keys.value, keys.columns, units, context.prefer_geographic)
+    context.note(*found.notes)
+    if ground and not found.unit and np.abs(found.values).max() < _HIGHEST_KM:
+        raise InputError(
+            f'{key}: \'{keys.value}\' has no unit, and its values fit both m and km. Set units = "m" or "km".'
+        )
+    kind = dimension_of(f"1 {found.unit}") if dimension == "any" else dimension
+    values = found.values * (1.0 if kind == "number" and found.unit != "%" else unit_scale(found.unit, kind))
+    points = context.place(found.horizontal, found.geographic, key)
+    spacing = keys.spacing or float(np.ptp(points, axis=0).max()) / _DEFAULT_STEPS or 1.0
+    grid = Grid.binned(points, -values if ground and found.downward else values, spacing)
+    filled = fill(grid.values, keys.fill or ("laplacian" if ground else "gradient"))
+    return FilledMap(replace(grid, values=filled), None, spacing, endless=not ground)
+
+
+def _without_holes(raster: "Raster", roughener: "Roughener") -> FilledMap:
+    from dnopt.gridding.filling import fill, require_nodes
+    from dnopt.gridding.grid import Grid
+
+    require_nodes(raster.shape[0] * raster.shape[1], "Crop the map, or leave out `fill`.")
+    x, y, values = raster.read()
+    return FilledMap(Grid(x, y, fill(values, roughener)), raster.crs, raster.cell_metres)
+
+
+@dataclass(frozen=True)
 class Surface:
-    raster: "Raster"
+    raster: "Raster | FilledMap"
     context: Context
     key: str
+    in_frame: bool = False
 
     @classmethod
     def read(cls, keys: Map, dimension: str, key: str, context: Context) -> "Surface":
-        from dnopt.formats.rasters import read_raster
-
-        bounds: Any = keys.bounds and tuple(keys.bounds)
-        options = keys.model_dump(include={"crs", "variable", "units"})
-        raster = read_raster(context.path(keys.file, key), bounds=bounds, dimension=dimension, **options)
-        context.note(*raster.notes)
-        return cls(raster, context, key)
+        if keys.value:
+            return cls(_gridded(keys, dimension, key, context), context, key, in_frame=True)
+        raster = read_map(keys, dimension, key, context)
+        return cls(_without_holes(raster, keys.fill) if keys.fill else raster, context, key)
 
     def at(self, points: FloatArray) -> FloatArray:
         """NaN where the map has no value."""
+        if self.in_frame:
+            return self.raster.sample(points[:, 0], points[:, 1])
         return self.raster.sample(*self.context.in_system(points, self.raster.crs, self.key))
 
     def slope(self, points: FloatArray) -> FloatArray:
@@ -50,7 +119,8 @@ class Surface:
     def outline(self) -> FloatArray:
         west, south, east, north = self.raster.bounds
         x, y = np.meshgrid(np.linspace(west, east, 17), np.linspace(south, north, 17))
-        return self.context.from_system(np.column_stack([x.ravel(), y.ravel()]), self.raster.crs, self.key)
+        points = np.column_stack([x.ravel(), y.ravel()])
+        return points if self.in_frame else self.context.from_system(points, self.raster.crs, self.key)
 
 
 def area_shapes(files: Sequence[AreaFile], key: str, context: Context) -> list[Any]:

@@ -77,9 +77,7 @@ def test_measures_and_shortcuts_match_the_eigen_decomposition(count, relative, f
         expected += [("theta4", {}, np.square(bar).sum()), ("theta5", {}, np.square(bar / spectrum[-1]).sum())]
     elif not relative:
         expected += [("theta0", {"threshold": 2}, -(1 / (bar + 2)).sum()), ("theta1", {}, bar.sum())]
-        expected += [("theta2", {}, bar.sum() / bar[0])] + [
-            ("theta3", {}, np.log(np.maximum(bar, 1e-14 * bar[0])).sum())
-        ]
+        expected += [("theta2", {}, bar.sum() / bar[0]), ("theta3", {}, np.log(np.maximum(bar, 1e-14 * bar[0])).sum())]
     for name, options, value in expected:
         measure = Measure(name, 6, focus, relative, damping=0.05, **options)
         assert measure.score(rows) == pytest.approx(value), name

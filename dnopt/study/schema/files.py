@@ -1,9 +1,9 @@
 """Keys that name a file. A bare path stands for { file = path }."""
 
 from datetime import UTC, date, datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, model_validator
 
 from dnopt.study.schema.base import LatitudeRange, Length, LongitudeRange, Number, Section, key
 
@@ -60,11 +60,26 @@ class AreaFile(VectorFile):
 
 
 class RasterFile(VectorFile):
-    """GeoTIFF, ESRI ASCII, netCDF or Zarr."""
+    """GeoTIFF, ESRI ASCII, netCDF or Zarr; or with `value`, a table of scattered measurements."""
 
     bounds: list[Number] | None = key(None, "[west, south, east, north], if it has none.", min_length=4, max_length=4)
     variable: str | None = key(None, "Which variable to read, if there are several.")
     units: str | None = key(None, "The unit of its values, if it states none.")
+    fill: Literal["gradient", "laplacian"] | None = key(
+        None,
+        "Fills a raster's holes. For a table, the default is laplacian for heights and gradient otherwise.",
+    )
+    value: str | None = key(None, "The table's column. One called depth counts downward.")
+    columns: list[str] | dict[str, str] | None = key(None, "As for any table.")
+    spacing: Length | None = key(None, "Of the grid that the table is binned on; by default 1/256 of its extent.", gt=0)
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if self.given(*(("crs", "bounds", "variable") if self.value else ("columns", "spacing"))):
+            raise ValueError(
+                "a table takes `value`, `columns` and `spacing`; a raster takes `crs`, `bounds` and `variable`."
+            )
+        return self
 
 
 Areas = Annotated[list[Annotated[AreaFile, Shorthand]], OneOrMore]

@@ -1,0 +1,1 @@
+"""Adaptive A-optimal design of time-lapse surveys (Fohring & Haber, 2015)."""

@@ -1,0 +1,84 @@
+"""Filling a grid's empty nodes so that it is as smooth as it can be, with the known ones held."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from dnopt.arrays import BoolArray, FloatArray
+from dnopt.errors import InputError
+from dnopt.gridding.rougheners import Roughener, difference
+
+MAX_NODES = 25_000_000
+_DIRECT_NODES, _DIRECT_WIDTH = 20_000, 24
+_WEIGHED = 100_000  # known nodes that give the rim its values
+
+
+def require_nodes(count: float, remedy: str) -> None:
+    if count > MAX_NODES:
+        raise InputError(f"A grid of {count:.3g} nodes is too large to fill; the limit is {MAX_NODES:,}. {remedy}")
+
+
+def fill(grid: FloatArray, roughener: Roughener, boundary: bool = False, tolerance: float = 1e-10) -> FloatArray:
+    """Replace the NaNs of a 2-D grid. With `boundary`, the rim first takes weighted means of the known nodes."""
+    from dnopt.gridding.multigrid import factorized, solve_multigrid
+
+    grid = _with_rim(grid) if boundary else grid
+    free = np.isnan(grid)
+    if free.all():
+        raise InputError("No node of the grid has a value, so there is nothing to fill it from.")
+    if not free.any():
+        return grid
+    level = grid[~free].mean()
+    held, terms = np.where(free, 0, grid - level), _energy(free, roughener)
+    if grid.size > _DIRECT_NODES and min(grid.shape) > _DIRECT_WIDTH:
+        held = solve_multigrid(terms, held, free, tolerance)
+    else:
+        rows = sparse.csr_array(sum(sparse.kron(*term, format="csr") for term in terms))[np.flatnonzero(free)]
+        held[free] = factorized(rows[:, np.flatnonzero(free)])(-(rows @ held.ravel()))
+    return np.where(free, held + level, grid)
+
+
+def tie(dense: FloatArray, wells: FloatArray, roughener: Roughener, boundary: bool = False) -> FloatArray:
+    """A map that equals the wells (NaN elsewhere) and differs smoothly from the dense one, whose gaps are filled."""
+    whole = fill(dense, roughener, boundary)
+    return np.where(np.isnan(wells), whole + fill(wells - whole, roughener, boundary), wells)
+
+
+def _energy(free: BoolArray, roughener: Roughener) -> list[tuple[Any, Any]]:
+    """RᵀR as a sum of Kronecker products, each of an operator down the grid and one across it."""
+    same = [sparse.eye_array(length, format="csr") for length in free.shape]
+    first, second = ([difference([length], 0, order) for length in free.shape] for order in (1, 2))
+    slope, bend = ([each.T @ each for each in operators] for operators in (first, second))
+    gradient = [(slope[0], same[1]), (same[0], slope[1])]
+    if roughener == "gradient":
+        return gradient
+    terms = [(bend[0], same[1]), (same[0], bend[1])]
+    if min(free.shape) > 2 and not free[_rim(free.shape)].any():  # then the bare Laplacian fixes all
+        down, across = (eye[:, 1:-1] @ each for eye, each in zip(same, second, strict=True))
+        return [*terms, (down.T, across), (down, across.T)]
+    terms.append((2 * slope[0], slope[1]))
+    known = np.argwhere(~free)
+    if np.linalg.matrix_rank(known - known[0]) < sum(length > 1 for length in free.shape):
+        # Nodes in one line leave a plate free to tilt; a trace of tension levels it.
+        terms += [(down * 1e-3 / max(free.shape) ** 2, across) for down, across in gradient]
+    return terms
+
+
+def _rim(shape: tuple[int, ...]) -> BoolArray:
+    """Of a single row or column, its two ends."""
+    rim = np.ones(shape, dtype=bool)
+    rim[tuple(slice(1, -1) if length > 1 else slice(None) for length in shape)] = False
+    return rim
+
+
+def _with_rim(grid: FloatArray) -> FloatArray:
+    """Weights are the inverse fourth power of the distance."""
+    known, empty = np.argwhere(~np.isnan(grid)), np.argwhere(_rim(grid.shape) & np.isnan(grid))
+    known, result = known[:: len(known) // _WEIGHED + 1], grid.copy()
+    for part in np.array_split(empty, len(empty) * len(known) // 2**20 + 1) if len(known) else ():
+        weights = 1.0 / np.square(
+            np.square(part[:, :1] - known[:, 0], dtype=float) + np.square(part[:, 1:] - known[:, 1])
+        )
+        result[tuple(part.T)] = weights @ grid[tuple(known.T)] / weights.sum(axis=1)
+    return result

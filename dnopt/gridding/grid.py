@@ -1,0 +1,51 @@
+"""Values on the nodes of a regular map grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dnopt.arrays import BoolArray, FloatArray
+from dnopt.gridding.filling import require_nodes
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The axes ascend; `values` is y × x, with NaN where a node has none."""
+
+    x: FloatArray
+    y: FloatArray
+    values: FloatArray
+
+    @classmethod
+    def binned(cls, points: FloatArray, values: FloatArray, spacing: float) -> "Grid":
+        """Nodes from the points' south-west corner until they cover them all."""
+        low = points.min(axis=0)
+        counts = np.ceil(np.ptp(points, axis=0) / spacing - 1e-6) + 1
+        require_nodes(counts.prod(), "Use a wider spacing; bare numbers are metres.")
+        x, y = (start + spacing * np.arange(count) for start, count in zip(low, counts, strict=True))
+        return cls(x, y, cls(x, y, np.zeros((0, 0))).means(points, values))
+
+    def places(self, points: FloatArray) -> FloatArray:
+        """Fractional rows and columns."""
+        axes = ((self.y, points[:, 1]), (self.x, points[:, 0]))
+        return np.array(
+            [(along - axis[0]) / (np.ptp(axis) / (len(axis) - 1) if len(axis) > 1 else 1) for axis, along in axes]
+        )
+
+    def covers(self, points: FloatArray) -> BoolArray:
+        nodes = np.floor(self.places(points) + 0.5)
+        return np.asarray(((nodes >= 0) & (nodes < [[len(self.y)], [len(self.x)]])).all(axis=0))
+
+    def means(self, points: FloatArray, values: FloatArray) -> FloatArray:
+        """The mean of the values nearest to each node, for points that the grid covers."""
+        rows, columns = np.floor(self.places(points) + 0.5).astype(int)
+        nodes, size = rows * len(self.x) + columns, len(self.x) * len(self.y)
+        counts = np.bincount(nodes, minlength=size)
+        means = np.divide(np.bincount(nodes, values, size), counts, out=np.full(size, np.nan), where=counts > 0)
+        return np.asarray(means.reshape(len(self.y), len(self.x)))
+
+    def sample(self, points: FloatArray) -> FloatArray:
+        """Bilinear, with the edge's values beyond it."""
+        from scipy import ndimage
+
+        return np.asarray(ndimage.map_coordinates(self.values, self.places(points), order=1, mode="nearest"))

@@ -1,0 +1,150 @@
+"""Filling and tying maps, from file to file."""
+
+import contextlib
+import functools
+import tempfile
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dnopt.arrays import FloatArray
+from dnopt.errors import InputError, suggestion
+from dnopt.formats.frames import WGS84, Frame, reproject
+from dnopt.formats.rasters import Raster, read_raster
+from dnopt.formats.scattered import Scattered, read_scattered
+from dnopt.formats.units import dimension_of, parse_quantity, unit_scale, unit_symbol
+from dnopt.gridding.filling import fill, require_nodes, tie
+from dnopt.gridding.grid import Grid
+from dnopt.gridding.rougheners import Roughener
+from dnopt.report.grids import GRID_SUFFIXES, draw_grids, write_grid
+from dnopt.store.location import Location
+from dnopt.study.document import Document
+from dnopt.study.schema.files import TableFile
+
+_FIGURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg")
+
+
+@dataclass(frozen=True)
+class GridJob:
+    """`table` has the keys `columns` and `units` for the points."""
+
+    points: Path
+    value: str
+    table: Mapping[str, Any]
+    roughener: str
+    boundary: bool
+    crs: str | None
+    out: Path
+    figure: Path | None
+    force: bool
+
+    def __post_init__(self) -> None:
+        for path, suffixes in ((self.out, GRID_SUFFIXES), (self.figure, _FIGURE_SUFFIXES)):
+            if path and path.suffix.lower() not in suffixes:
+                raise InputError(f"{path}: the name must end in one of {', '.join(suffixes)}.")
+            if path and path.exists() and not self.force:
+                raise InputError(f"{path} exists already. Choose another name, or replace it with --force.")
+            if path and path.is_dir() and not any((path / mark).exists() for mark in (".zgroup", "zarr.json")):
+                raise InputError(f"{path} is a folder that holds something else. Choose another name.")
+
+    @property
+    def kind(self) -> Roughener:
+        if self.roughener not in ("gradient", "laplacian"):
+            raise InputError(f"--roughener {self.roughener}: {suggestion(self.roughener, ['gradient', 'laplacian'])}")
+        return "gradient" if self.roughener == "gradient" else "laplacian"
+
+    def read(self, prefer_geographic: bool = False) -> Scattered:
+        keys = Document.of({"file": self.points, **self.table}).validated(TableFile)
+        return read_scattered(self.points, self.value, keys.columns, keys.units, prefer_geographic)
+
+    def write(self, grid: Grid, unit: str, crs: str | None, views: dict[str, FloatArray], points: FloatArray) -> None:
+        with _replacing(self.out) as path:
+            write_grid(path, grid, self.value, unit, crs)
+        if self.figure:
+            with _replacing(self.figure) as path:
+                draw_grids(
+                    path,
+                    grid,
+                    views,
+                    points,
+                    f"{self.value} ({unit})" if unit and "(" not in self.value else self.value,
+                    crs,
+                )
+
+
+def fill_points(job: GridJob, spacing: str) -> list[str]:
+    """Gives lines for the user."""
+    try:
+        step = parse_quantity(spacing, "length")
+    except InputError as error:
+        raise InputError(f"--spacing: {error}") from None
+    if step <= 0:
+        raise InputError("--spacing must be positive.")
+    found, frame = job.read(), Frame.named(job.crs) if job.crs else None
+    points = found.horizontal
+    if found.geographic:
+        frame = frame or Frame.around(*points.T)
+        points = np.column_stack(frame.to_metres(*points.T))
+        found.notes.append(f"x and y are metres in {frame.crs}.")
+    if frame and frame.metres_per_unit != 1:
+        raise InputError(f"--crs {job.crs} is not in metres, as the grid's axes are. Name one that is.")
+    binned = Grid.binned(points, found.values, step)
+    filled = replace(binned, values=fill(binned.values, job.kind, job.boundary))
+    job.write(
+        filled, found.unit, frame.crs if frame else None, {"Binned": binned.values, "Filled": filled.values}, points
+    )
+    counts = f"{len(binned.x):,} × {len(binned.y):,} nodes, {np.isfinite(binned.values).sum():,} of them known"
+    return [*(f"Note: {note}" for note in found.notes), f"Wrote {job.out}: {counts}."]
+
+
+def tie_map(job: GridJob, path: Path, variable: str | None) -> list[str]:
+    raster = _open_map(job, path, variable)
+    require_nodes(raster.shape[0] * raster.shape[1], "Crop or coarsen the map.")
+    dense, wells = Grid(*raster.read()), job.read(prefer_geographic=raster.crs is not None)
+    if (wells.geographic and raster.crs is None) or (raster.crs == WGS84 and not wells.geographic):
+        raise InputError(f"One of {job.points} and {path} is in degrees and the other in metres. Give the map's --crs.")
+    points = wells.horizontal
+    if raster.crs and wells.geographic:
+        points = np.column_stack(reproject(points[:, 0], points[:, 1], WGS84, raster.crs))
+    if raster.crs == WGS84:
+        points[:, 0] = (points[:, 0] - dense.x.mean() + 180) % 360 + dense.x.mean() - 180
+    inside, notes = dense.covers(points), [*raster.notes, *wells.notes]
+    if not inside.any():
+        raise InputError(f"None of the wells lies on {path}. Check their coordinates.")
+    values, unit = wells.values[inside], raster.unit or wells.unit
+    if unit_symbol(wells.unit) and unit_symbol(raster.unit):
+        dimension = dimension_of(f"1 {raster.unit}")
+        values = values * unit_scale(wells.unit, dimension) / unit_scale(raster.unit, dimension)
+    before, binned = raster.in_own_unit(dense.values), dense.means(points[inside], values)
+    if not inside.all():
+        notes.append(f"{np.sum(~inside)} wells lie off the map, and are left out.")
+    if shared := inside.sum() - np.isfinite(binned).sum():
+        notes.append(f"{shared} wells share a node with another, and the map takes their mean there.")
+    tied = replace(dense, values=tie(before, binned, job.kind, job.boundary))
+    job.write(
+        tied, unit, raster.crs, {"Map": before, "Tied": tied.values, "Difference": tied.values - before}, points[inside]
+    )
+    return [*(f"Note: {note}" for note in notes), f"Wrote {job.out}, tied to {inside.sum():,} wells."]
+
+
+def _open_map(job: GridJob, path: Path, variable: str | None) -> Raster:
+    """A map that does not say where it is shares the coordinates of wells that are in metres."""
+    read = functools.partial(read_raster, path, variable=variable, dimension="any")
+    if job.crs or job.read(prefer_geographic=True).geographic:
+        return read(crs=job.crs)
+    with contextlib.suppress(InputError):
+        if (raster := read()).crs != WGS84 or not raster.notes:
+            return raster
+    return read(crs="local")
+
+
+@contextlib.contextmanager
+def _replacing(path: Path) -> Iterator[Path]:
+    """A place to write to, which becomes `path` only once it is whole."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".dnopt-") as scratch:
+        yield Path(scratch) / path.name
+        Location.of(Path(scratch) / path.name).move_to(Location.of(path))

@@ -1,0 +1,72 @@
+"""The surveys of a time-lapse study in study.zarr. Observed data cannot be computed again, so they are guarded."""
+
+import json
+from collections.abc import Sequence
+
+import numpy as np
+
+from dnopt.adaptive.system import Observed
+from dnopt.arrays import FloatArray
+from dnopt.errors import InputError
+from dnopt.pipeline.timelapse import Step
+from dnopt.store.arrays import DamagedStoreError, open_array, read_rows
+from dnopt.store.location import Location
+from dnopt.store.study_store import Variable, read_attributes
+from dnopt.study.timelapse import Timelapse
+
+_DATA = {
+    "observed": "measured value, with the background's; 0 where not measured",
+    "observed_sigma": "its noise standard deviation; 0 where not measured",
+}
+_STATES = {
+    "gradient": "estimated difference from the background, by gradient regularization",
+    "total_variation": "estimated difference from the background, by smoothed total variation",
+}
+
+
+def history_variables(plan: Timelapse, steps: Sequence[Step]) -> dict[str, Variable]:
+    values, sigma = np.zeros((2, len(steps), len(plan.background)))
+    for row, step in enumerate(steps):
+        rays = step.observed.rays
+        values[row, rays], sigma[row, rays] = step.observed.values + plan.background[rays], step.observed.sigma
+    variables = {
+        name: Variable(("step", "datum"), table, {"long_name": meaning})
+        for (name, meaning), table in zip(_DATA.items(), (values, sigma), strict=True)
+    }
+    axes = {name: edges for name, edges in reversed(vars(plan.cells).items()) if edges is not None}
+    for name, meaning in _STATES.items():
+        states = np.reshape([getattr(step, name) for step in steps], (len(steps), *plan.cells.shape))
+        variables[name] = Variable(("step", *axes), states, {"long_name": meaning})
+    variables |= {name: Variable((name,), (edges[1:] + edges[:-1]) / 2, {"units": "m"}) for name, edges in axes.items()}
+    return variables | {
+        "signature": Variable(("datum",), _signature(plan), {"long_name": "tells each datum from others"})
+    }
+
+
+def read_history(plan: Timelapse, store: Location) -> list[Step]:
+    attributes = read_attributes(store) if store.exists() else {}
+    if not attributes.get("observed_steps"):
+        return []
+    try:
+        values, sigma, gradient, variation, signature = (
+            read_rows(open_array(store / name)) for name in (*_DATA, *_STATES, "signature")
+        )
+    except DamagedStoreError as error:
+        raise InputError(
+            f"The history in {store} is damaged: {error} Restore it, or give the surveys again in a new folder."
+        ) from None
+    same = gradient.shape[1:] == plan.cells.shape and signature.shape == plan.background.shape
+    if not (same and np.allclose(signature, _signature(plan), rtol=1e-9, atol=1e-9 * np.abs(signature).max())):
+        raise InputError(
+            f"The history in {store} was measured with other cells or rays than this study's. Use another --out."
+        )
+    steps = []
+    for row, figures in enumerate(json.loads(attributes["steps"])):
+        rays = np.flatnonzero(sigma[row])
+        observed = Observed(rays, values[row, rays] - plan.background[rays], sigma[row, rays])
+        steps.append(Step(observed, gradient[row].ravel(), variation[row].ravel(), figures))
+    return steps
+
+
+def _signature(plan: Timelapse) -> FloatArray:
+    return np.asarray(plan.system.measurement @ (2 + np.cos(np.arange(plan.system.cells))))

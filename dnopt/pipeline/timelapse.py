@@ -1,0 +1,127 @@
+"""The cycle of a time-lapse study: design a survey, take its data, estimate the state."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dnopt.adaptive.design import Weights, monitor, trade_off, within_budget
+from dnopt.adaptive.objectives import Error, ExactError, ProbedError
+from dnopt.adaptive.reconstruction import Inversion
+from dnopt.adaptive.system import Observed, System
+from dnopt.arrays import FloatArray, IntArray
+from dnopt.reduce.tasks import SerialTasks, Tasks, run_one
+from dnopt.study.schema.timelapse import TimelapseStudy
+from dnopt.study.timelapse import MAX_ENTRIES, MAX_EXACT_DATA, Timelapse, require_room
+
+_TARGET = 0.1  # of the tracer's peak
+
+
+@dataclass(frozen=True)
+class Step:
+    """A survey, with the state at its time as all surveys up to it give it."""
+
+    observed: Observed
+    gradient: FloatArray
+    total_variation: FloatArray
+    figures: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Proposal:
+    chosen: Weights
+    curve: list[Weights]
+
+    def figures(self) -> dict[str, Any]:
+        curve = [{"beta": point.beta, "rays": len(point.rays), "error": point.error} for point in self.curve]
+        return {"beta": self.chosen.beta, "weighted_error": self.chosen.error, "curve": curve}
+
+
+@dataclass(frozen=True)
+class Cycle:
+    study: TimelapseStudy
+    system: System
+
+    def state(self, step: Step) -> FloatArray:
+        return step.gradient if self.study.design.reconstruction == "gradient" else step.total_variation
+
+    def propose(
+        self, steps: Sequence[Step], tasks: Tasks, budget: int | None = None, adaptive: bool = True
+    ) -> Proposal:
+        system, keys, count = self.system, self.study.design, len(self.system.sigma)
+        history, watched, alpha = (
+            [step.observed for step in steps],
+            np.ones(system.cells),
+            self.study.model.gradient**-2,
+        )
+        if steps:
+            alpha = steps[-1].figures["alpha"]
+            watched = monitor(system.transport @ self.state(steps[-1]), keys.threshold) if adaptive else watched
+        error: Error
+        if keys.trace == "hutchinson" or count > MAX_EXACT_DATA or count * system.cells > MAX_ENTRIES:
+            error = ProbedError.of(system, history, watched, alpha, keys.probes, self.study.seed)
+        else:
+            error = run_one(tasks, "covariance", functools.partial(ExactError.of, system, history, watched, alpha))
+        budget = budget or (keys.rays if steps else keys.first_rays or keys.rays)
+        curve = trade_off(error, count, budget, functools.partial(tasks.map, "beta"))
+        return Proposal(within_budget(curve, budget), curve)
+
+    def record(self, steps: Sequence[Step], observed: Observed) -> Step:
+        history = [*(step.observed for step in steps), observed]
+        require_room(sum(len(survey.rays) for survey in history), self.system.cells)
+        inversion = Inversion(self.system, history)
+        smooth = inversion.by_gradient()
+        sharp = inversion.by_total_variation(smooth)
+        figures = {
+            "step": len(steps),
+            "rays": len(observed.rays),
+            "alpha": smooth.alpha,
+            "alpha_total_variation": sharp.alpha,
+        }
+        figures |= {"misfit": smooth.misfit, "fraction_through_target": None, "relative_error": None}
+        return Step(observed, smooth.state, sharp.state, figures)
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Every design meets the same tracer and the same noise."""
+
+    cycle: Cycle
+    truths: list[FloatArray]
+
+    @classmethod
+    def of(cls, plan: Timelapse) -> "Simulation":
+        assert plan.truth is not None
+        assert plan.study.simulation
+        truths = [plan.truth]
+        for _ in range(1, plan.study.simulation.surveys):
+            truths.append(plan.system.transport @ truths[-1])
+        return cls(Cycle(plan.study, plan.system), truths)
+
+    def survey(self, steps: Sequence[Step], rays: IntArray) -> Step:
+        system, truth = self.cycle.system, self.truths[len(steps)]
+        noise = system.sigma * np.random.default_rng([self.cycle.study.seed, len(steps)]).standard_normal(
+            len(system.sigma)
+        )
+        step = self.cycle.record(steps, Observed(rays, (system.measurement @ truth + noise)[rays], system.sigma[rays]))
+        if size := float(np.linalg.norm(truth)):  # else the tracer has left
+            crossing = abs(system.measurement[rays]) @ (np.abs(truth) >= _TARGET * np.abs(truth).max()) > 0
+            states = {"": self.cycle.state(step), "_gradient": step.gradient, "_total_variation": step.total_variation}
+            step.figures.update(
+                {f"relative_error{name}": float(np.linalg.norm(each - truth)) / size for name, each in states.items()}
+            )
+            step.figures["fraction_through_target"] = float(crossing.mean())
+        return step
+
+    def baseline(self, ours: Sequence[Step], kind: str) -> list[float | None]:
+        """Errors with the same first survey and as many rays after it, chosen at random or without the monitor."""
+        steps, random = list(ours[:1]), np.random.default_rng(self.cycle.study.seed)
+        for count in (len(step.observed.rays) for step in ours[1:]):
+            rays: IntArray = np.sort(random.choice(len(self.cycle.system.sigma), count, replace=False))
+            if kind == "static":
+                curve = self.cycle.propose(steps, SerialTasks(), count, adaptive=False).curve
+                rays = next((point for point in curve if len(point.rays) >= count), curve[-1]).strongest(count)
+            steps.append(self.survey(steps, rays))
+        return [step.figures["relative_error"] for step in steps]

@@ -1,0 +1,173 @@
+"""A time-lapse study, simulated or observed, and its files."""
+
+import functools
+import json
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dnopt.adaptive.system import Observed
+from dnopt.arrays import FloatArray, IntArray
+from dnopt.errors import InputError
+from dnopt.formats.spreadsheet import csv_text
+from dnopt.pipeline.history import history_variables, read_history
+from dnopt.pipeline.result import APPRAISAL
+from dnopt.pipeline.results import place_columns
+from dnopt.pipeline.timelapse import Cycle, Proposal, Simulation, Step
+from dnopt.pipeline.workspace import Workspace
+from dnopt.reduce.tasks import run_one
+from dnopt.store.location import Location
+from dnopt.store.study_store import Variable, write_study_store
+from dnopt.study.timelapse import Timelapse
+
+_STEPS_SHOWN = 10
+_BASELINES = ("static", "random")
+_POOR_FIT = 4.0
+
+
+def carry_out_timelapse(plan: Timelapse, workspace: Workspace, folder: Location, report: bool) -> dict[str, Any]:
+    truths: list[FloatArray] = []
+    if plan.keeps_history:
+        steps, proposal = _observe(plan, workspace)
+    else:
+        simulation = Simulation.of(plan)
+        truths, (steps, proposal) = simulation.truths, _simulate(simulation, workspace)
+    upcoming, rays = len(steps) - bool(truths), proposal.chosen.rays
+    figures = [step.figures for step in steps]
+    with workspace.monitor.stage("write"):
+        _write_design(plan, upcoming, rays, proposal.chosen.weights[rays], folder)
+        variables = history_variables(plan, steps)
+        variables["weights"] = Variable(("datum",), proposal.chosen.weights, {"long_name": "of the latest design"})
+        if truths:
+            variables["truth"] = Variable(variables["gradient"].dimensions, np.reshape(truths, (-1, *plan.cells.shape)))
+        study = json.dumps(plan.study.model_dump(mode="json", exclude_none=True))
+        attributes = {"study": study, "steps": json.dumps(figures), "observed_steps": 0 if truths else len(steps)}
+        write_study_store(folder / "study.zarr", variables, attributes, None)
+        if report:
+            (folder / APPRAISAL).write_json(_pictures(plan, steps, truths, proposal), compact=True)
+    return {
+        "criterion": "adaptive-a",
+        "value": -proposal.chosen.error,
+        "upper_bound": None,
+        "rank": None,
+        "samples": None,
+        "size": len(rays),
+        "candidates": len(plan.background),
+        "indices": rays.tolist(),
+        "simulated": bool(truths),
+        "steps": figures,
+        "next": None if truths else {"step": upcoming, "rays": len(rays), **proposal.figures()},
+    }
+
+
+def _simulate(simulation: Simulation, workspace: Workspace) -> tuple[list[Step], Proposal]:
+    steps: list[Step] = []
+    for _ in simulation.truths:
+        with workspace.monitor.stage("design"):
+            proposal = simulation.cycle.propose(steps, workspace.tasks)
+        with workspace.monitor.stage("estimate"):
+            steps.append(
+                run_one(workspace.tasks, "estimate", functools.partial(simulation.survey, steps, proposal.chosen.rays))
+            )
+            steps[-1].figures.update(proposal.figures())
+    if simulation.cycle.study.simulation and simulation.cycle.study.simulation.baselines:
+        with workspace.monitor.stage("baselines"):
+            found = workspace.tasks.map("baseline", functools.partial(simulation.baseline, steps), _BASELINES)
+        for kind, errors in zip(_BASELINES, found, strict=True):
+            for step, error in zip(steps, errors, strict=True):
+                step.figures[f"relative_error_{kind}"] = error
+    return steps, proposal
+
+
+def _observe(plan: Timelapse, workspace: Workspace) -> tuple[list[Step], Proposal]:
+    cycle, steps = Cycle(plan.study, plan.system), read_history(plan, workspace.output.root / "study.zarr")
+    if observed := _new_survey(plan, steps, workspace):
+        with workspace.monitor.stage("estimate"):
+            steps.append(run_one(workspace.tasks, "estimate", functools.partial(cycle.record, steps, observed)))
+        if (misfit := steps[-1].figures["misfit"]) > _POOR_FIT:
+            workspace.note(
+                plan.notes,
+                f"The surveys cannot be fitted to their noise (χ² per datum {misfit:.3g}). "
+                "Check their units, sigma and the dynamics.",
+            )
+    with workspace.monitor.stage("design"):
+        return steps, cycle.propose(steps, workspace.tasks)
+
+
+def _new_survey(plan: Timelapse, steps: list[Step], workspace: Workspace) -> Observed | None:
+    if plan.observed is None:
+        return None
+    raw, stated = plan.observed
+    observed = replace(raw, values=raw.values - plan.background[raw.rays])
+    for number, step in enumerate(steps):
+        earlier = step.observed
+        if np.array_equal(earlier.rays, raw.rays) and np.allclose(
+            earlier.values + plan.background[raw.rays], raw.values, 1e-12, 0
+        ):
+            workspace.note(plan.notes, f"These data are in the history already, as step {number}. It is unchanged.")
+            return None
+    if stated is not None and stated != len(steps):
+        problem = "is in the history already, with other values" if stated < len(steps) else "would leave a gap"
+        raise InputError(
+            f"The data are for step {stated}, which {problem}. The next step is {len(steps)}; nothing was changed."
+        )
+    return observed
+
+
+def _write_design(plan: Timelapse, step: int, rays: IntArray, weights: FloatArray, folder: Location) -> None:
+    """data.csv is also the form on which to hand back the measured values."""
+    data: dict[str, Any] = {"step": [step] * len(rays), "index": rays}
+    names, places, roles = [f"row-{ray}" for ray in rays], np.full((len(rays), 3), np.nan), ["receiver"] * len(rays)
+    if plan.survey and plan.sources and plan.receivers:
+        names, places, roles = [], np.zeros((0, 3)), []
+        for label, role, members in zip(
+            ("source", "receiver"), (plan.sources, plan.receivers), plan.survey.members(rays), strict=True
+        ):
+            known, used = np.array(role.names(label[0].upper())), np.unique(members)
+            data[label] = known[members]
+            names, places, roles = (
+                [*names, *known[used]],
+                np.vstack([places, role.sites.positions[used]]),
+                [*roles, *[label] * len(used)],
+            )
+    (folder / "design.csv").write(
+        csv_text({"name": names, **place_columns(places, plan.frame), "existing": [False] * len(names), "role": roles})
+    )
+    (folder / "data.csv").write(csv_text(data | {"weight": weights, "value": [None] * len(rays)}))
+
+
+def _pictures(plan: Timelapse, steps: list[Step], truths: list[FloatArray], proposal: Proposal) -> dict[str, Any]:
+    def section(state: FloatArray) -> list[list[float]]:
+        grid = state.reshape(plan.cells.shape)
+        rows = grid if grid.ndim == 2 else grid[:, grid.shape[1] // 2]
+        return [[float(f"{value:.3g}") for value in row] for row in rows]
+
+    def lines(rays: IntArray) -> list[list[float]]:
+        ends = np.stack(plan.survey.ends(rays), axis=1)[..., [0, 2]] * [1, -1] if plan.survey else np.zeros(0)
+        listed: list[Any] = ends.tolist()
+        return listed
+
+    shown = [
+        {
+            "step": number,
+            "rays": lines(step.observed.rays),
+            "truth": section(truths[number]) if truths else None,
+            "gradient": section(step.gradient),
+            "total_variation": section(step.total_variation),
+        }
+        for number, step in list(enumerate(steps))[-_STEPS_SHOWN:]
+    ]
+    curves = {
+        str(each.figures["step"]): each.figures["curve"] for each in steps[-_STEPS_SHOWN:] if "curve" in each.figures
+    }
+    return {
+        "x": plan.cells.x.tolist(),
+        "depth": plan.cells.depth.tolist(),
+        "steps": shown,
+        "next": None if truths else {"step": len(steps), "rays": lines(proposal.chosen.rays)},
+        "curves": curves or {str(len(steps)): proposal.figures()["curve"]},
+        "errors": {
+            kind: [each.figures.get(f"relative_error{kind}") for each in steps] for kind in ("", "_static", "_random")
+        },
+    }
