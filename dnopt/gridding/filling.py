@@ -32,7 +32,8 @@ def fill(grid: FloatArray, roughener: Roughener, boundary: bool = False, toleran
     level = grid[~free].mean()
     held, terms = np.where(free, 0, grid - level), _energy(free, roughener)
     if grid.size > _DIRECT_NODES and min(grid.shape) > _DIRECT_WIDTH:
-        held = solve_multigrid(terms, held, free, tolerance)
+        size = np.abs(held).max() or 1.0
+        held = size * solve_multigrid(terms, held / size, free, tolerance)
     else:
         rows = sparse.csr_array(sum(sparse.kron(*term, format="csr") for term in terms))[np.flatnonzero(free)]
         held[free] = factorized(rows[:, np.flatnonzero(free)])(-(rows @ held.ravel()))

@@ -26,9 +26,10 @@ class _Scheme:
     sweeps: int
     smoothed_from: float  # the share of the spectrum below which the coarser grid takes over
     coarsest: int
+    precision: type  # of the cycle; a gradient's stencil is exact in single, and its errors do not need more
 
 
-_SCHEMES = {1: _Scheme((1.0, 0.5), 2, 1 / 5, 5000), 2: _Scheme((0.75, 0.25), 4, 1 / 30, 20_000)}
+_SCHEMES = {1: _Scheme((1.0, 0.5), 2, 1 / 5, 5000, np.float32), 2: _Scheme((0.75, 0.25), 4, 1 / 30, 20_000, np.float64)}
 
 
 class _Level:
@@ -38,7 +39,7 @@ class _Level:
         self.stencil, self.offsets = stencil, offsets
         sums = sum(np.abs(stencil[:, term]) for term in range(len(offsets)))
         self.scale = np.pad(np.divide(1, sums, out=np.zeros_like(sums), where=sums > 0), RIM)
-        self.x, self.b, self.spare = (np.zeros(self.scale.shape) for _ in range(3))
+        self.x, self.b, self.spare = (np.zeros_like(self.scale) for _ in range(3))
 
     def residual(self, x: FloatArray, b: FloatArray, out: FloatArray) -> FloatArray:
         relax(self.stencil, self.offsets, x, b, self.scale, 0.0, out)
@@ -55,8 +56,8 @@ class _Level:
         period, span = 2 * reach + 1, range(-reach, reach + 1)
         offsets = list(itertools.product(span, span))
         stencil, (comb, answer) = (
-            np.empty((rows, len(offsets), columns)),
-            np.zeros((2, rows + 2 * RIM, columns + 2 * RIM)),
+            np.empty((rows, len(offsets), columns), self.x.dtype),
+            np.zeros((2, rows + 2 * RIM, columns + 2 * RIM), self.x.dtype),
         )
         for down, across in itertools.product(range(period), repeat=2):
             comb[:], self.x[:] = 0, 0
@@ -77,11 +78,14 @@ class _Level:
         others = nodes + (self.offsets @ [columns, 1])[:, None]
         used = self.stencil != 0
         matrix = sparse.csc_array(
-            (self.stencil[used], (np.broadcast_to(nodes, used.shape)[used], others[used])), (nodes.size,) * 2
+            (self.stencil[used].astype(float), (np.broadcast_to(nodes, used.shape)[used], others[used])),
+            (nodes.size,) * 2,
         )
         # Splines that lie wholly on held nodes, or that repeat one another at an edge, would make it singular.
         diagonal = matrix.diagonal()
-        return factorized(matrix + sparse.diags_array(1e-12 * diagonal + (diagonal == 0)))
+        return factorized(
+            matrix + sparse.diags_array((1e-12 if self.x.dtype == float else 1e-6) * diagonal + (diagonal == 0))
+        )
 
 
 def factorized(matrix: Any) -> Callable[[FloatArray], FloatArray]:
@@ -98,7 +102,7 @@ def _finest(terms: Sequence[tuple[Any, Any]], free: BoolArray) -> _Level:
         pair = [np.pad(m.diagonal(k), (max(-k, 0), max(k, 0))) for m, k in ((down, first), (across, second))]
         if pair[0].any() and pair[1].any():
             parts.setdefault((first, second), []).append((pair[0], pair[1]))
-    stencil = np.empty((free.shape[0], len(parts), free.shape[1]))
+    stencil = np.empty((free.shape[0], len(parts), free.shape[1]), _SCHEMES[max(map(max, parts))].precision)
     for term, pairs in enumerate(parts.values()):
         np.multiply(
             np.transpose([down for down, _ in pairs]) @ [across for _, across in pairs], free, out=stencil[:, term]
@@ -133,16 +137,17 @@ def solve_multigrid(
         return top.x.ravel()
 
     x, zeros, direction = np.pad(held, RIM), np.zeros(top.b.shape), np.zeros(top.b.size)
-    residual, alignment = top.residual(x, zeros, top.b).ravel(), np.inf
+    residual, spare, alignment = top.residual(x, zeros, np.zeros(x.shape)).ravel(), np.zeros(x.shape), np.inf
     goal = tolerance * np.linalg.norm(residual)
     for _ in range(_MAX_STEPS):
         if np.linalg.norm(residual) <= goal:
             return x[_INSIDE]
+        np.copyto(top.b.ravel(), residual)
         correction = cycle()
-        previous, alignment = alignment, float(residual @ correction)
+        previous, alignment = alignment, float(np.einsum("i,i->", residual, correction))
         direction *= alignment / previous
         direction += correction
-        change = top.residual(direction.reshape(x.shape), zeros, top.spare).ravel()
+        change = top.residual(direction.reshape(x.shape), zeros, spare).ravel()
         length = -alignment / (direction @ change)
         blas.daxpy(direction, x.ravel(), a=length)
         blas.daxpy(change, residual, a=length)

@@ -51,11 +51,8 @@ class Cycle:
         self, steps: Sequence[Step], tasks: Tasks, budget: int | None = None, adaptive: bool = True
     ) -> Proposal:
         system, keys, count = self.system, self.study.design, len(self.system.sigma)
-        history, watched, alpha = (
-            [step.observed for step in steps],
-            np.ones(system.cells),
-            self.study.model.gradient**-2,
-        )
+        history, alpha = [step.observed for step in steps], self.study.model.gradient**-2
+        watched: FloatArray = np.ones(system.cells)
         if steps:
             alpha = steps[-1].figures["alpha"]
             watched = monitor(system.transport @ self.state(steps[-1]), keys.threshold) if adaptive else watched
@@ -74,7 +71,7 @@ class Cycle:
         inversion = Inversion(self.system, history)
         smooth = inversion.by_gradient()
         sharp = inversion.by_total_variation(smooth)
-        figures = {
+        figures: dict[str, Any] = {
             "step": len(steps),
             "rays": len(observed.rays),
             "alpha": smooth.alpha,

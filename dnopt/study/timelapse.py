@@ -95,7 +95,7 @@ def _build(study: TimelapseStudy, context: Context) -> Timelapse:
         transport = _matrix(study.dynamics.file, "dynamics.file", len(cells), len(cells), context)
     truth = _tracer(study.simulation, cells, context) if study.simulation else None
     if truth is not None and study.simulation and study.simulation.noise:
-        sigma = np.full(len(sigma), study.simulation.noise * np.sqrt(np.mean(np.square(measurement @ truth))))
+        sigma = np.full(len(sigma), study.simulation.noise * np.abs(measurement @ truth).max())
         if not sigma.all():
             raise InputError("simulation.noise: no datum sees the tracer, so a share of them is zero.")
     system = System(cells.shape, widths, transport, measurement, sigma, study.dynamics.noise)

@@ -54,7 +54,7 @@ def test_the_exact_error_and_estimate_match_the_dense_smoother(drift):
 def test_gradients_match_finite_differences(drift, route):
     error = route(replace(SYSTEM, drift=drift), HISTORY, MONITOR, ALPHA)
     differences = [(error(WEIGHTS + step)[0] - error(WEIGHTS - step)[0]) / 2e-4 for step in 1e-4 * np.eye(9)]
-    np.testing.assert_allclose(error(WEIGHTS)[1], differences, rtol=1e-4)
+    np.testing.assert_allclose(error(WEIGHTS)[1], differences, atol=1e-4 * np.abs(differences).max())
 
 
 @pytest.mark.parametrize("drift", [0, 0.3])

@@ -81,7 +81,7 @@ class SimulationKeys(Section):
     value: Quantity = key(1.0, "Its difference from the background.")
     file: str | None = key(None, "Or a file with that difference in each cell.")
     noise: Number | None = key(
-        None, "The data's noise as a share of their rms at the start, in place of sensitivity.noise.", gt=0
+        None, "The data's noise as a share of the largest at the start, in place of sensitivity.noise.", gt=0
     )
     baselines: bool = key(True, "Whether to simulate static and random designs too.")
 
