@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-slow check bench
+.PHONY: demo test test-slow check bench docs
 
 demo: $(VENV)/.base
 	$(BIN)/dnopt run workflows/seafloor.toml --out results/seafloor
@@ -23,6 +23,9 @@ check: $(VENV)/.check
 bench: $(VENV)/.bench
 	$(BIN)/python -m compileall -q dnopt
 	$(BIN)/python -m workflows.benchmarks $(ONLY)
+
+docs: $(VENV)/.base
+	$(BIN)/python docs/study_keys.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

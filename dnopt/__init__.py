@@ -9,7 +9,7 @@ from dnopt.version import __version__
 if TYPE_CHECKING:
     from dnopt.factor.factor import Factor
     from dnopt.factor.selection import Selection, select
-    from dnopt.pipeline.evaluate import evaluate
+    from dnopt.pipeline.network.evaluate import evaluate
     from dnopt.pipeline.result import Result
     from dnopt.pipeline.run import run
 
@@ -20,7 +20,7 @@ _HOMES = {
     "Factor": "dnopt.factor.factor",
     "Result": "dnopt.pipeline.result",
     "Selection": "dnopt.factor.selection",
-    "evaluate": "dnopt.pipeline.evaluate",
+    "evaluate": "dnopt.pipeline.network.evaluate",
     "run": "dnopt.pipeline.run",
     "select": "dnopt.factor.selection",
 }

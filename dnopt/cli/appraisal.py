@@ -25,7 +25,7 @@ def evaluate(
     quiet: options.Quiet = False,
 ) -> None:
     """Say what any station lists would achieve under a study's prior and physics."""
-    from dnopt.pipeline.evaluate import evaluate as evaluate_designs
+    from dnopt.pipeline.network.evaluate import evaluate as evaluate_designs
 
     keys = options.table_keys(columns, units) | {"z": z}
     found = evaluate_designs(

@@ -12,7 +12,7 @@ from dnopt.cli import options
 from dnopt.errors import RunError
 
 if TYPE_CHECKING:
-    from dnopt.pipeline.status import Status
+    from dnopt.pipeline.service.status import Status
 
 
 def submit(
@@ -30,7 +30,7 @@ def submit(
     """Start a study and return at once: on a scheduler, as a batch job, or in the background here."""
     from dnopt.pipeline.kinds import build_plan
     from dnopt.pipeline.run import Wishes
-    from dnopt.pipeline.submit import submit as submit_plan
+    from dnopt.pipeline.service.submit import submit as submit_plan
     from dnopt.study.clusters import find_target
 
     settings = options.with_data(settings, data)
@@ -55,7 +55,7 @@ def status(
     watch: Annotated[bool, typer.Option("--watch", help="Follow it to its end; exit 1 unless it succeeds.")] = False,
 ) -> None:
     """Show how a run is doing."""
-    from dnopt.pipeline.following import require_status
+    from dnopt.pipeline.service.following import require_status
 
     output, shown = options.output(out), None
     while True:
@@ -72,7 +72,7 @@ def status(
 
 def cancel(out: options.Folder) -> None:
     """Stop a run. Its finished work is kept."""
-    from dnopt.pipeline.following import cancel as cancel_run
+    from dnopt.pipeline.service.following import cancel as cancel_run
 
     ended = cancel_run(options.output(out))
     print(f"{ended.study}: will stop when its current step ends" if ended.is_active else _describe(ended))
@@ -91,7 +91,7 @@ def sweep(
 ) -> None:
     """Run every combination of some settings, and gather the results in sweep.csv and sweep.zarr."""
     from dnopt.pipeline.monitor import Monitor
-    from dnopt.pipeline.sweep import sweep as run_cases
+    from dnopt.pipeline.service.sweep import sweep as run_cases
     from dnopt.study.clusters import find_target
     from dnopt.study.overrides import parse_grid
 

@@ -74,8 +74,8 @@ class StoredCandidates:
 
 
 def open_candidates(rows: StoredRows, tasks: Tasks) -> Candidates:
-    count, data, modes = rows.arrays.shape
-    if rows.arrays.nbytes + 8 * count * data * rows.nuisance.terms <= HELD_BYTES or count * modes < 2**16:
+    count, data, _ = rows.arrays.shape
+    if rows.arrays.nbytes + 8 * count * data * rows.nuisance.terms <= HELD_BYTES:
         return HeldCandidates(rows.pool(slice(0, count)))
     return StoredCandidates(rows, tasks)
 

@@ -29,7 +29,7 @@ class _Scheme:
     precision: type  # of the cycle; a gradient's stencil is exact in single, and its errors do not need more
 
 
-_SCHEMES = {1: _Scheme((1.0, 0.5), 2, 1 / 5, 5000, np.float32), 2: _Scheme((0.75, 0.25), 4, 1 / 30, 20_000, np.float64)}
+_SCHEMES = {1: _Scheme((1.0, 0.5), 2, 0.3, 5000, np.float32), 2: _Scheme((0.75, 0.25), 4, 1 / 30, 20_000, np.float64)}
 
 
 class _Level:
@@ -102,7 +102,7 @@ def _finest(terms: Sequence[tuple[Any, Any]], free: BoolArray) -> _Level:
         pair = [np.pad(m.diagonal(k), (max(-k, 0), max(k, 0))) for m, k in ((down, first), (across, second))]
         if pair[0].any() and pair[1].any():
             parts.setdefault((first, second), []).append((pair[0], pair[1]))
-    stencil = np.empty((free.shape[0], len(parts), free.shape[1]), _SCHEMES[max(map(max, parts))].precision)
+    stencil: FloatArray = np.empty((free.shape[0], len(parts), free.shape[1]), _SCHEMES[max(map(max, parts))].precision)
     for term, pairs in enumerate(parts.values()):
         np.multiply(
             np.transpose([down for down, _ in pairs]) @ [across for _, across in pairs], free, out=stencil[:, term]

@@ -6,7 +6,7 @@ import numpy as np
 
 from dnopt.factor.candidates import HELD_BYTES
 from dnopt.pipeline.kinds import build_plan
-from dnopt.pipeline.sampling import reduction_goal
+from dnopt.pipeline.network.sampling import reduction_goal
 from dnopt.priors import Sampler
 from dnopt.reduce.folding import Moments
 from dnopt.reduce.goal import PILOT_ROWS, block_sites

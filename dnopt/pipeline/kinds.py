@@ -16,9 +16,9 @@ _BUILDERS = {
     "timelapse": "dnopt.study.timelapse:build_timelapse",
 }
 _RUNNERS = {
-    "network": "dnopt.pipeline.network_results:carry_out_network",
-    "linear": "dnopt.pipeline.linear_results:carry_out_linear",
-    "timelapse": "dnopt.pipeline.timelapse_results:carry_out_timelapse",
+    "network": "dnopt.pipeline.network.results:carry_out_network",
+    "linear": "dnopt.pipeline.linear.results:carry_out_linear",
+    "timelapse": "dnopt.pipeline.timelapse.results:carry_out_timelapse",
 }
 
 

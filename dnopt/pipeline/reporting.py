@@ -11,12 +11,12 @@ from dnopt.cluster.targets import Target
 from dnopt.errors import InputError
 from dnopt.factor.candidates import StoredRows
 from dnopt.physics.nuisance import Nuisance
-from dnopt.pipeline.appraisal import Subject, appraise
-from dnopt.pipeline.claim import claimed
 from dnopt.pipeline.monitor import Monitor
+from dnopt.pipeline.network.appraisal import Subject, appraise
+from dnopt.pipeline.network.simulator import Simulator
 from dnopt.pipeline.output import Output
 from dnopt.pipeline.result import APPRAISAL, Result
-from dnopt.pipeline.simulator import Simulator
+from dnopt.pipeline.service.claim import claimed
 from dnopt.pipeline.workspace import open_workspace
 from dnopt.store.arrays import open_array
 from dnopt.store.factor_arrays import FactorArrays

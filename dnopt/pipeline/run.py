@@ -11,14 +11,14 @@ from distributed import Client
 from dnopt.cluster.fitness import versions
 from dnopt.cluster.targets import Target
 from dnopt.errors import InputError
-from dnopt.pipeline import dated
-from dnopt.pipeline.claim import claimed
 from dnopt.pipeline.kinds import Plan, build_plan, carry_out
 from dnopt.pipeline.monitor import Monitor
 from dnopt.pipeline.output import SUMMARY, Output
 from dnopt.pipeline.reporting import write_report
 from dnopt.pipeline.result import APPRAISAL, Result
-from dnopt.pipeline.status import now
+from dnopt.pipeline.service import dated
+from dnopt.pipeline.service.claim import claimed
+from dnopt.pipeline.service.status import now
 from dnopt.pipeline.workspace import Workspace, open_workspace, recording_performance
 from dnopt.store.arrays import DamagedStoreError
 from dnopt.store.location import Location

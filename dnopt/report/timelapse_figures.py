@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from dnopt.report.style import BLUE, GREY, ORANGE, panels
+from dnopt.report.style import BLUE, GREEN, GREY, ORANGE, panels
 
 Data = dict[str, Any]
 
@@ -51,6 +51,7 @@ def _errors(appraisal: Data) -> Figure:
     looks = {
         "": ("adaptive", ORANGE, "o-"),
         "_static": ("static A-optimal", BLUE, "s--"),
+        "_sequential": ("sequential, without a monitor", GREEN, "d-."),
         "_random": ("random", GREY, "^:"),
     }
     for kind, (label, colour, line) in looks.items():

@@ -7,7 +7,7 @@ import numpy as np
 import psutil
 import pytest
 
-from dnopt.pipeline import status
+from dnopt.pipeline.service import status
 from tests.cluster.conftest import calls, recorded, until
 from tests.helpers import command, small, toml_text
 

@@ -13,8 +13,8 @@ from dnopt.arrays import FloatArray, IntArray
 from dnopt.cluster.dask_tasks import DaskTasks
 from dnopt.cluster.embedded import embedded_client
 from dnopt.pipeline.monitor import Monitor
+from dnopt.pipeline.network.sampling import prepare_sampling, reduction_goal
 from dnopt.pipeline.output import Output
-from dnopt.pipeline.sampling import prepare_sampling, reduction_goal
 from dnopt.pipeline.workspace import Workspace
 from dnopt.priors import Sampler
 from dnopt.reduce.reduction import reduce_rows

@@ -8,7 +8,7 @@ import numpy as np
 from dnopt.adaptive.design import monitor, sparse_weights
 from dnopt.adaptive.objectives import ExactError, ProbedError
 from dnopt.blas import single_threaded
-from dnopt.pipeline.timelapse import Simulation
+from dnopt.pipeline.timelapse.cycle import Simulation
 from dnopt.reduce.tasks import SerialTasks
 from dnopt.study.document import Document
 from dnopt.study.timelapse import build_timelapse

@@ -119,6 +119,9 @@ class NetworkStudy(StudyKeys):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         design, names = self.design, {instrument.name for instrument in self.instruments}
+        weighed = any(
+            getattr(each, "velocity_error", 0) or (each.noise and each.noise.correlated) for each in self.data
+        )
         counted = sum(instrument.count for instrument in self.instruments)
         for wrong, message in (
             (not (self.new_count or design.remove), "design.size is missing or 0. Say how many sites to place."),
@@ -133,6 +136,14 @@ class NetworkStudy(StudyKeys):
             (
                 design.target_error and (names or design.remove),
                 "design.target_error does not go with fixed counts: instruments, or design.remove.",
+            ),
+            (
+                design.criterion in ("an", "en") and weighed,
+                f"{design.criterion} would count velocity_error or correlated noise as signal. Use dn-regularized.",
+            ),
+            (
+                design.restarts and design.algorithm != "exchange" and not design.refine,
+                "design.restarts is for the algorithm exchange.",
             ),
         ):
             if wrong:

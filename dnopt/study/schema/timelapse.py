@@ -83,7 +83,7 @@ class SimulationKeys(Section):
     noise: Number | None = key(
         None, "The data's noise as a share of the largest at the start, in place of sensitivity.noise.", gt=0
     )
-    baselines: bool = key(True, "Whether to simulate static and random designs too.")
+    baselines: bool = key(True, "Whether to simulate static, sequential and random designs too.")
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

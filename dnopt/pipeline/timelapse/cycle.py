@@ -113,12 +113,17 @@ class Simulation:
         return step
 
     def baseline(self, ours: Sequence[Step], kind: str) -> list[float | None]:
-        """Errors with the same first survey and as many rays after it, chosen at random or without the monitor."""
+        """Errors with the same first survey and as many rays after it.
+
+        A static design is made once, and a sequential one anew given the earlier surveys; neither has a monitor.
+        """
         steps, random = list(ours[:1]), np.random.default_rng(self.cycle.study.seed)
+        curve = self.cycle.propose([], SerialTasks(), self.cycle.study.design.rays).curve if kind == "static" else []
         for count in (len(step.observed.rays) for step in ours[1:]):
-            rays: IntArray = np.sort(random.choice(len(self.cycle.system.sigma), count, replace=False))
-            if kind == "static":
+            if kind == "sequential":
                 curve = self.cycle.propose(steps, SerialTasks(), count, adaptive=False).curve
+            rays: IntArray = np.sort(random.choice(len(self.cycle.system.sigma), count, replace=False))
+            if curve:
                 rays = next((point for point in curve if len(point.rays) >= count), curve[-1]).strongest(count)
             steps.append(self.survey(steps, rays))
         return [step.figures["relative_error"] for step in steps]

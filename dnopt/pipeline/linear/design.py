@@ -12,11 +12,11 @@ from dnopt.linear.dependence import independence, removal_order
 from dnopt.linear.exchange import choose_data, choose_nodes, hold
 from dnopt.linear.space import dense, span
 from dnopt.physics.nuisance import Nuisance
-from dnopt.pipeline.linear_genetic import evolve_cells, evolve_survey
-from dnopt.pipeline.linear_layout import Layout, regular_nodes
-from dnopt.pipeline.linear_objective import Goalposts, goalposts
+from dnopt.pipeline.linear.criterion import Criterion, build_criterion
+from dnopt.pipeline.linear.genetic import evolve_cells, evolve_survey
+from dnopt.pipeline.linear.layout import Layout, regular_nodes
+from dnopt.pipeline.network.simulator import Simulator
 from dnopt.pipeline.searching import Choice, choose_sites, kept_choice
-from dnopt.pipeline.simulator import Simulator
 from dnopt.pipeline.workspace import Workspace
 from dnopt.reduce.accuracy import Accuracy
 from dnopt.reduce.goal import Goal
@@ -36,7 +36,7 @@ _EXACT_ENTRIES = 2**22
 class LinearDesigned:
     linear: Linear
     sensitivities: Sensitivities
-    goal: Goalposts
+    goal: Criterion
     layout: Layout
     reduction: Reduction | None = None
     upper_bound: float | None = None
@@ -63,7 +63,7 @@ class _Unplaced:
 def design_linear(linear: Linear, workspace: Workspace) -> LinearDesigned:
     with workspace.monitor.stage("rows"):
         sensitivities, key = _sensitivities(linear, workspace)
-        goal = goalposts(linear, sensitivities)
+        goal = build_criterion(linear, sensitivities)
     if linear.study.algorithm == "genetic":
         with workspace.monitor.stage("search"):
             evolve = evolve_cells if linear.study.design.cells else evolve_survey
@@ -113,7 +113,7 @@ def _reduce(linear: Linear, sensitivities: Sensitivities, key: str, workspace: W
 
 
 def _choose(
-    linear: Linear, goal: Goalposts, rows: StoredRows, reduction: Reduction, workspace: Workspace
+    linear: Linear, goal: Criterion, rows: StoredRows, reduction: Reduction, workspace: Workspace
 ) -> tuple[Choice, list[int] | None]:
     """The ids of single data, or else of sources and receivers in the list of both."""
     study, keys, pulse = linear.study, linear.study.design, workspace.monitor.pulse

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from dnopt.errors import InputError, RunError
 from dnopt.pipeline.output import Output
-from dnopt.pipeline.status import Process, Status
+from dnopt.pipeline.service.status import Process, Status
 
 if TYPE_CHECKING:
     from dnopt.cluster.targets import Scheduler

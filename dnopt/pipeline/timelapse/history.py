@@ -8,7 +8,7 @@ import numpy as np
 from dnopt.adaptive.system import Observed
 from dnopt.arrays import FloatArray
 from dnopt.errors import InputError
-from dnopt.pipeline.timelapse import Step
+from dnopt.pipeline.timelapse.cycle import Step
 from dnopt.store.arrays import DamagedStoreError, open_array, read_rows
 from dnopt.store.location import Location
 from dnopt.store.study_store import Variable, read_attributes

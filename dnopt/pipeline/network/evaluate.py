@@ -11,9 +11,9 @@ from distributed import Client
 from dnopt.blas import single_threaded
 from dnopt.cluster.dask_tasks import DaskTasks
 from dnopt.errors import InputError
-from dnopt.pipeline.evaluation import Evaluation
 from dnopt.pipeline.monitor import Monitor
-from dnopt.pipeline.simulator import Simulator
+from dnopt.pipeline.network.evaluation import Evaluation
+from dnopt.pipeline.network.simulator import Simulator
 from dnopt.priors import Sampler
 from dnopt.sites import Sites
 from dnopt.study.clusters import find_target

@@ -8,10 +8,10 @@ import numpy as np
 
 from dnopt.arrays import FloatArray, IntArray
 from dnopt.factor.candidates import StoredRows, with_spreads
-from dnopt.pipeline.refinement import refine, smallest_size
-from dnopt.pipeline.sampling import Sampling, exact_values, prepare_sampling, reduction_goal
+from dnopt.pipeline.network.refinement import refine, smallest_size
+from dnopt.pipeline.network.sampling import Sampling, exact_values, prepare_sampling, reduction_goal
+from dnopt.pipeline.network.simulator import Simulator
 from dnopt.pipeline.searching import Choice, choose_sites
-from dnopt.pipeline.simulator import Simulator
 from dnopt.pipeline.workspace import Workspace
 from dnopt.reduce.reduction import Reduction, reduce_rows
 from dnopt.reduce.tasks import Tasks

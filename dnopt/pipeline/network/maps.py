@@ -11,7 +11,7 @@ from dnopt.appraise.linearized import Linearized
 from dnopt.arrays import FloatArray, IntArray
 from dnopt.factor.candidates import spread_ids
 from dnopt.physics.datum import EventDatum
-from dnopt.pipeline.simulator import Simulator
+from dnopt.pipeline.network.simulator import Simulator
 from dnopt.priors import Stream
 from dnopt.sites import Sites
 

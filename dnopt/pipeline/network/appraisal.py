@@ -11,9 +11,9 @@ from dnopt.appraise.normality import check_normality
 from dnopt.arrays import IntArray
 from dnopt.errors import InputError
 from dnopt.factor.candidates import StoredRows, site_pool, spread_ids
-from dnopt.pipeline.appraisal_maps import overview, place_maps
-from dnopt.pipeline.evaluation import Evaluation
-from dnopt.pipeline.simulator import Simulator
+from dnopt.pipeline.network.evaluation import Evaluation
+from dnopt.pipeline.network.maps import overview, place_maps
+from dnopt.pipeline.network.simulator import Simulator
 from dnopt.priors import Stream
 from dnopt.search.constraints import Constraints
 from dnopt.search.criteria import criterion_value

@@ -8,10 +8,10 @@ import numpy as np
 
 from dnopt.errors import InputError
 from dnopt.formats.spreadsheet import csv_text
-from dnopt.pipeline.appraisal import Subject, appraise
-from dnopt.pipeline.network import Designed, design_network
+from dnopt.pipeline.common_results import finite, place_columns, position_variables, reduction_summary
+from dnopt.pipeline.network.appraisal import Subject, appraise
+from dnopt.pipeline.network.design import Designed, design_network
 from dnopt.pipeline.result import APPRAISAL
-from dnopt.pipeline.results import finite, place_columns, position_variables, reduction_summary
 from dnopt.pipeline.workspace import Workspace
 from dnopt.sites.sites import COST, INSTRUMENT, OPEN, SEARCH_COLUMNS
 from dnopt.store.location import Location

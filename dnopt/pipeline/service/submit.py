@@ -18,12 +18,12 @@ from dnopt.cluster.fitness import Fitness, versions
 from dnopt.cluster.job_queue import JobQueue
 from dnopt.cluster.targets import Given, Scheduler
 from dnopt.errors import InputError, RunError
-from dnopt.pipeline.claim import require_idle
 from dnopt.pipeline.kinds import Plan
 from dnopt.pipeline.monitor import Monitor
 from dnopt.pipeline.output import Output
 from dnopt.pipeline.run import Wishes, run_plan
-from dnopt.pipeline.status import Process, Status
+from dnopt.pipeline.service.claim import require_idle
+from dnopt.pipeline.service.status import Process, Status
 from dnopt.study.clusters import AnyTarget
 
 

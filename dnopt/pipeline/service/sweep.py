@@ -13,12 +13,12 @@ import numpy as np
 from dnopt.cluster.targets import Target
 from dnopt.errors import CancelledError, InputError, RunError
 from dnopt.formats.spreadsheet import csv_text
-from dnopt.pipeline.claim import claimed
 from dnopt.pipeline.kinds import build_plan
 from dnopt.pipeline.monitor import Monitor
 from dnopt.pipeline.output import Output
 from dnopt.pipeline.result import Result
 from dnopt.pipeline.run import Wishes, require_safe_history, stage_results
+from dnopt.pipeline.service.claim import claimed
 from dnopt.pipeline.workspace import Workspace, open_workspace
 from dnopt.store.study_store import Variable, write_study_store
 from dnopt.study.document import Document

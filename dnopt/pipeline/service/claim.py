@@ -7,10 +7,10 @@ import uuid
 from collections.abc import Iterator
 
 from dnopt.errors import CancelledError, InputError, RunError
-from dnopt.pipeline.following import live_status
 from dnopt.pipeline.monitor import Monitor
 from dnopt.pipeline.output import Output
-from dnopt.pipeline.status import BEAT_SECONDS, Process, State, Status
+from dnopt.pipeline.service.following import live_status
+from dnopt.pipeline.service.status import BEAT_SECONDS, Process, State, Status
 
 
 @contextlib.contextmanager

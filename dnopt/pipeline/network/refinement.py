@@ -9,7 +9,7 @@ import numpy as np
 from dnopt.appraise.linearized import Linearized, LinearizedScorer, Measure
 from dnopt.arrays import IntArray
 from dnopt.factor.candidates import site_pool, spread_ids
-from dnopt.pipeline.simulator import Simulator
+from dnopt.pipeline.network.simulator import Simulator
 from dnopt.priors import Stream
 from dnopt.search.local import LocalSearch
 from dnopt.search.request import Request

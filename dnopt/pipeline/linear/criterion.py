@@ -17,7 +17,7 @@ _FAINT = 1e-7  # of a datum's mean information on a mode
 
 
 @dataclass(frozen=True)
-class Goalposts:
+class Criterion:
     criterion: Letter | Blend
     space: ModelSpace
     bayesian: bool
@@ -39,10 +39,10 @@ class Goalposts:
         return value if self.criterion == "e" else value / self.groups
 
 
-def goalposts(linear: Linear, sensitivities: Sensitivities) -> Goalposts:
+def build_criterion(linear: Linear, sensitivities: Sensitivities) -> Criterion:
     keys, space = linear.study.design, linear.space
     if keys.criterion == "d" or keys.criterion == "a" or keys.criterion == "e":
-        return Goalposts(keys.criterion, space, linear.bayesian, linear.groups)
+        return Criterion(keys.criterion, space, linear.bayesian, linear.groups)
 
     def measure(name: Name, focus: FloatArray | None) -> Measure:
         plain = Measure(name, space.unknowns, focus, damping=keys.damping, threshold=keys.threshold)
@@ -66,7 +66,7 @@ def goalposts(linear: Linear, sensitivities: Sensitivities) -> Goalposts:
         blend = blend.normalized(
             [space.whiten(sensitivities.rows(_random_design(linear, random))) for _ in range(_RANDOM_DESIGNS)]
         )
-    return Goalposts(blend, space, linear.bayesian, linear.groups)
+    return Criterion(blend, space, linear.bayesian, linear.groups)
 
 
 def _random_design(linear: Linear, random: np.random.Generator) -> IntArray:

@@ -14,7 +14,7 @@ from dnopt.appraise.linearized import Linearized
 from dnopt.appraise.simulation import Simulated
 from dnopt.arrays import IntArray
 from dnopt.errors import InputError
-from dnopt.pipeline.simulator import Simulator
+from dnopt.pipeline.network.simulator import Simulator
 from dnopt.priors import Sampler, Stream, is_bare_catalogue
 from dnopt.reduce.tasks import spans
 from dnopt.sites import Sites

@@ -11,8 +11,8 @@ from dnopt.linear.genetic import evolve
 from dnopt.linear.objective import Objective
 from dnopt.linear.space import ModelSpace
 from dnopt.physics.rays import Cells
-from dnopt.pipeline.linear_layout import Layout
-from dnopt.pipeline.linear_objective import Goalposts
+from dnopt.pipeline.linear.criterion import Criterion
+from dnopt.pipeline.linear.layout import Layout
 from dnopt.pipeline.workspace import Workspace
 from dnopt.reduce.linear_rows import RaySensitivities
 from dnopt.sites.survey import Survey
@@ -24,7 +24,7 @@ _MOST_TASKS = 64
 Decode = Callable[[FloatArray], RaySensitivities]
 
 
-def evolve_survey(linear: Linear, rays: RaySensitivities, goal: Goalposts, workspace: Workspace) -> Layout:
+def evolve_survey(linear: Linear, rays: RaySensitivities, goal: Criterion, workspace: Workspace) -> Layout:
     keys = linear.study.design
     first, second = (role.track for role in (linear.sources, linear.receivers) if role and role.track)
     groups = [keys.sources or 0, keys.receivers or 0]
@@ -35,7 +35,7 @@ def evolve_survey(linear: Linear, rays: RaySensitivities, goal: Goalposts, works
     return Layout.placed(decode(_evolve(linear, rays, goal, decode, groups, None, workspace)))
 
 
-def evolve_cells(linear: Linear, rays: RaySensitivities, goal: Goalposts, workspace: Workspace) -> Layout:
+def evolve_cells(linear: Linear, rays: RaySensitivities, goal: Criterion, workspace: Workspace) -> Layout:
     axes = [edges for edges in (rays.cells.x, rays.cells.y, rays.cells.depth) if edges is not None]
     groups = [len(edges) - 2 for edges in axes]
 
@@ -52,7 +52,7 @@ def evolve_cells(linear: Linear, rays: RaySensitivities, goal: Goalposts, worksp
 def _evolve(
     linear: Linear,
     rays: RaySensitivities,
-    goal: Goalposts,
+    goal: Criterion,
     decode: Decode,
     groups: list[int],
     ancestor: FloatArray | None,

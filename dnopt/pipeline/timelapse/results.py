@@ -11,10 +11,10 @@ from dnopt.adaptive.system import Observed
 from dnopt.arrays import FloatArray, IntArray
 from dnopt.errors import InputError
 from dnopt.formats.spreadsheet import csv_text
-from dnopt.pipeline.history import history_variables, read_history
+from dnopt.pipeline.common_results import place_columns
 from dnopt.pipeline.result import APPRAISAL
-from dnopt.pipeline.results import place_columns
-from dnopt.pipeline.timelapse import Cycle, Proposal, Simulation, Step
+from dnopt.pipeline.timelapse.cycle import Cycle, Proposal, Simulation, Step
+from dnopt.pipeline.timelapse.history import history_variables, read_history
 from dnopt.pipeline.workspace import Workspace
 from dnopt.reduce.tasks import run_one
 from dnopt.store.location import Location
@@ -22,7 +22,7 @@ from dnopt.store.study_store import Variable, write_study_store
 from dnopt.study.timelapse import Timelapse
 
 _STEPS_SHOWN = 10
-_BASELINES = ("static", "random")
+_BASELINES = ("sequential", "static", "random")
 _POOR_FIT = 4.0
 
 
@@ -168,6 +168,7 @@ def _pictures(plan: Timelapse, steps: list[Step], truths: list[FloatArray], prop
         "next": None if truths else {"step": len(steps), "rays": lines(proposal.chosen.rays)},
         "curves": curves or {str(len(steps)): proposal.figures()["curve"]},
         "errors": {
-            kind: [each.figures.get(f"relative_error{kind}") for each in steps] for kind in ("", "_static", "_random")
+            kind: [each.figures.get(f"relative_error{kind}") for each in steps]
+            for kind in ("", "_sequential", "_static", "_random")
         },
     }

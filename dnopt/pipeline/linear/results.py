@@ -14,10 +14,10 @@ from dnopt.linear.measures import Measure, Name
 from dnopt.linear.resolution import Resolution, posterior_deviations, reduced_information
 from dnopt.linear.space import span
 from dnopt.physics.nuisance import Nuisance
-from dnopt.pipeline.linear import LinearDesigned, design_linear
-from dnopt.pipeline.linear_layout import Layout, regular_layout
+from dnopt.pipeline.common_results import finite, place_columns, position_variables, reduction_summary
+from dnopt.pipeline.linear.design import LinearDesigned, design_linear
+from dnopt.pipeline.linear.layout import Layout, regular_layout
 from dnopt.pipeline.result import APPRAISAL
-from dnopt.pipeline.results import finite, place_columns, position_variables, reduction_summary
 from dnopt.pipeline.workspace import Workspace
 from dnopt.sites import Sites
 from dnopt.store.location import Location

@@ -1,0 +1,1 @@
+"""Linear studies: from sensitivities to a survey."""

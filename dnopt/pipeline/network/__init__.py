@@ -1,0 +1,1 @@
+"""Network studies: from samples to a design, and its appraisal."""

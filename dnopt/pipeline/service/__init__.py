@@ -1,0 +1,1 @@
+"""Runs that are locked, watched, detached, dated or swept."""

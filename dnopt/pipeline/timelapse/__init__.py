@@ -1,0 +1,1 @@
+"""Time-lapse studies: survey after survey."""

@@ -1,0 +1,143 @@
+"""Writes study-keys.md from the schema: `make docs`."""
+
+import functools
+import json
+import types
+import typing
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic.fields import FieldInfo
+
+from dnopt.study.schema import candidates, clusters, data, files, linear, prior, study, timelapse
+from dnopt.study.schema.base import Section
+
+PAGE = Path(__file__).with_name("study-keys.md")
+INTRODUCTION = """# Study keys
+
+`make docs` writes this page from the schema. Bare numbers are SI, and angles are in degrees; text carries a unit, as in
+`"4 km"`. Paths are relative to the study file. `--set design.size=20` changes any key, and `--set data.1.noise=0.1` one in
+a repeated table. Where a table of keys names a file, the bare path will do.
+"""
+CHAPTERS: dict[str, dict[str, type[Section]]] = {
+    "Network studies": {
+        "Top level": study.StudyKeys,
+        "Network": study.NetworkStudy,
+        "[prior]": prior.PriorKeys,
+        "Box prior": prior.BoxPrior,
+        "Independent prior": prior.IndependentPrior,
+        "Gaussian prior": prior.GaussianPrior,
+        "Faults prior": prior.FaultsPrior,
+        "Catalogue prior": prior.CataloguePrior,
+        "Mixture prior": prior.MixturePrior,
+        "[candidates]": candidates.CandidateKeys,
+        "Grid candidates": candidates.GridCandidates,
+        "Table candidates": candidates.TableCandidates,
+        "Line candidates": candidates.LineCandidates,
+        "Borehole candidates": candidates.BoreholeCandidates,
+        "[[data]]": data.DataKeys,
+        "Arrival data": data.ArrivalData,
+        "Amplitude data": data.AmplitudeData,
+        "Azimuth data": data.AzimuthData,
+        "Function data": data.FunctionData,
+        "Noise": data.NoiseKeys,
+        "Signal-to-noise": data.SnrKeys,
+        "Correlated noise": data.CorrelatedKeys,
+        "[[instruments]]": candidates.InstrumentKeys,
+        "[ensemble]": study.EnsembleKeys,
+        "[design]": study.DesignKeys,
+        "[appraisal]": study.AppraisalKeys,
+    },
+    "Linear studies": {
+        "Linear": linear.LinearStudy,
+        "Ray sensitivity": linear.RaySensitivity,
+        "Matrix sensitivity": linear.MatrixSensitivity,
+        "Linearized sensitivity": linear.LinearizedSensitivity,
+        "Linear [model]": linear.ModelKeys,
+        "[[focus]]": linear.FocusKeys,
+        "Linear [design]": linear.LinearDesignKeys,
+    },
+    "Time-lapse studies": {
+        "Time-lapse": timelapse.TimelapseStudy,
+        "Time-lapse [model]": timelapse.StateKeys,
+        "Darcy dynamics": timelapse.DarcyDynamics,
+        "Well": timelapse.WellKeys,
+        "Matrix dynamics": timelapse.MatrixDynamics,
+        "Time-lapse [design]": timelapse.SurveyKeys,
+        "[simulation]": timelapse.SimulationKeys,
+        "Observed data": timelapse.ObservedKeys,
+    },
+    "Files": {
+        "Table": files.TableFile,
+        "Stations": study.StationsKeys,
+        "Velocity model": files.VelocityFile,
+        "Lines": files.VectorFile,
+        "Area": files.AreaFile,
+        "Map": files.RasterFile,
+    },
+    "Cluster profiles": {
+        "Scheduler": clusters.SchedulerProfile,
+        "TLS": clusters.TlsKeys,
+        "Queue": clusters.QueueProfile,
+        "Driver": clusters.DriverKeys,
+    },
+}
+TITLES = {model: title for chapter in CHAPTERS.values() for title, model in chapter.items()}
+SHARED = (study.StudyKeys, prior.PriorKeys, candidates.CandidateKeys, data.DataKeys)
+PLAIN = {float: "number", int: "integer", str: "text", bool: "true or false", datetime: "date", Any: "any"}
+
+
+def link(model: type[Section]) -> str:
+    title = next(TITLES[base] for base in model.__mro__ if base in TITLES)
+    anchor = "".join(letter for letter in title.lower().replace(" ", "-") if letter.isalpha() or letter == "-")
+    return f"[{title.replace('[', '').replace(']', '').lower()}](#{anchor})"
+
+
+def kind(annotation: Any, metadata: typing.Sequence[Any] = ()) -> str:
+    for validator in (getattr(item, "func", None) for item in metadata):
+        if isinstance(validator, functools.partial):
+            return str(validator.keywords["dimension"])
+    origin, parts = typing.get_origin(annotation), typing.get_args(annotation)
+    if origin is Annotated:
+        return kind(parts[0], parts[1:])
+    if origin is Literal:
+        return ", ".join(f"`{part}`" for part in parts)
+    if origin in (typing.Union, types.UnionType):
+        return " or ".join(kind(part) for part in parts if part is not types.NoneType)
+    if origin is tuple:
+        return f"pair of {kind(parts[0])}"
+    if origin in (list, dict):
+        return f"{'list' if origin is list else 'table'} of {kind(parts[-1])}"
+    if isinstance(annotation, typing.ForwardRef | str):
+        return "prior"
+    return PLAIN.get(annotation) or link(annotation)
+
+
+def default(field: FieldInfo) -> str:
+    if field.is_required():
+        return "required"
+    return "" if field.default in (None, [], {}) else f"`{json.dumps(field.default)}`"
+
+
+def section(title: str, model: type[Section]) -> str:
+    base = next((base for base in SHARED if base is not model and issubclass(model, base)), None)
+    lines = [f"### {title}", "", (model.__doc__ or "") + (f" It also takes the keys of {link(base)}." if base else "")]
+    lines += ["", "| Key | Takes | Default | Meaning |", "|---|---|---|---|"]
+    for name, field in sorted(model.model_fields.items(), key=lambda item: item[0] != "kind"):
+        if base is None or name not in base.model_fields:
+            lines.append(
+                f"| `{name}` | {kind(field.annotation, field.metadata)} | {default(field)} | {field.description or ''} |"
+            )
+    return "\n".join([*lines, ""])
+
+
+def page() -> str:
+    parts = [INTRODUCTION]
+    for chapter, sections in CHAPTERS.items():
+        parts += [f"## {chapter}\n", *(section(title, model) for title, model in sections.items())]
+    return "\n".join(parts)
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), "utf-8")
