@@ -17,8 +17,8 @@ PAGE = Path(__file__).with_name("study-keys.md")
 INTRODUCTION = """# Study keys
 
 `make docs` writes this page from the schema. Bare numbers are SI, and angles are in degrees; text carries a unit, as in
-`"4 km"`. Paths are relative to the study file. `--set design.size=20` changes any key, and `--set data.1.noise=0.1` one in
-a repeated table. Where a table of keys names a file, the bare path will do.
+`"4 km"`. Paths are relative to the study file. `--set design.size=20` changes any key, and `--set data.1.noise=0.1`
+one in a repeated table. Where a table of keys names a file, the bare path will do.
 """
 CHAPTERS: dict[str, dict[str, type[Section]]] = {
     "Network studies": {
@@ -126,9 +126,8 @@ def section(title: str, model: type[Section]) -> str:
     lines += ["", "| Key | Takes | Default | Meaning |", "|---|---|---|---|"]
     for name, field in sorted(model.model_fields.items(), key=lambda item: item[0] != "kind"):
         if base is None or name not in base.model_fields:
-            lines.append(
-                f"| `{name}` | {kind(field.annotation, field.metadata)} | {default(field)} | {field.description or ''} |"
-            )
+            takes = kind(field.annotation, field.metadata)
+            lines.append(f"| `{name}` | {takes} | {default(field)} | {field.description or ''} |")
     return "\n".join([*lines, ""])
 
 

@@ -23,8 +23,8 @@ from dnopt.sites import Sites
 from dnopt.sites.sites import OPEN
 from dnopt.store.arrays import open_array, read_rows
 from dnopt.store.factor_arrays import FactorArrays, FactorRows
+from dnopt.store.format import read_attributes
 from dnopt.store.location import Location
-from dnopt.store.study_store import read_attributes
 
 _EXACT_ENTRIES = 2**22
 

@@ -71,6 +71,8 @@ class Locator:
         return cls(tuple(names.index(name) for name in ("x", "y", vertical)), 1.0 if vertical == "z" else -1.0)
 
     def __call__(self, models: FloatArray) -> FloatArray:
+        if self.columns == (0, 1, 2) and self.upward == 1:
+            return models[:, :3]
         return np.asarray(models[:, list(self.columns)] * [1.0, 1.0, self.upward])
 
 

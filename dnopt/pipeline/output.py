@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from dnopt.errors import InputError
+from dnopt.store.format import read_attributes
 from dnopt.store.location import Location
 
 SUMMARY = "summary.json"
@@ -55,6 +56,9 @@ class Output:
         self.root.require_reachable()
         if self.root.is_local and self.root.path.exists() and not self.root.path.is_dir():
             raise InputError(f"The output folder {self.root} is a file. Choose another with --out.")
+        store = self.root / "study.zarr"
+        if "format_version" in ((store / ".zattrs").read_json() or {}):
+            read_attributes(store)  # what a newer dnopt wrote may hold more than this one knows of
         others = [name for name in self.root.names() if name not in _HARMLESS]
         if others and _WORK not in others and self.summary() is None:
             raise InputError(

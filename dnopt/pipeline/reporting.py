@@ -20,8 +20,8 @@ from dnopt.pipeline.service.claim import claimed
 from dnopt.pipeline.workspace import open_workspace
 from dnopt.store.arrays import open_array
 from dnopt.store.factor_arrays import FactorArrays
+from dnopt.store.format import read_attributes
 from dnopt.store.location import Location
-from dnopt.store.study_store import read_attributes
 from dnopt.study.document import Document
 from dnopt.study.network import Network, build_network
 

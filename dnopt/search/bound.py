@@ -14,7 +14,7 @@ from dnopt.search.pool import Candidates, Pool
 from dnopt.search.relaxation import Tangent, improve_weights
 from dnopt.search.request import Request
 
-_SLACK = 1e-4  # of the value: how near the relaxation's own optimum is near enough
+_SLACK = 4e-4  # of the value: how near the relaxation's own optimum is near enough
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def upper_bound(
         fixed = np.isin(working.ids, design_ids[:locked])
         working, weights, fixed = _steepest(working, weights, fixed, 3 * size + 400)
         groups = [(np.flatnonzero(~fixed & (working.kind == kind)), n) for kind, n in enumerate(counts) if n]
-        slack = _SLACK * Tangent.at(working, weights).value * (10 if large else 1)
+        slack = _SLACK * Tangent.at(working, weights).value * (2.5 if large else 1)
         weights = improve_weights(working, weights, groups, slack / 2, steps=40 if large else 150)
         tangent = Tangent.at(working, weights)
         slopes = tangent.slopes(working)

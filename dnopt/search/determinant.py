@@ -57,18 +57,31 @@ class DesignState:
     def swap_gains(self, slots: IntArray, rows: FloatArray, conditional: FloatArray) -> FloatArray:
         """Change of ln det when each site replaces the one in each slot, slots × sites."""
         sites, data, modes = rows.shape
+        if data == 1:
+            return block_log_determinants(self._swap_ratios(slots, rows, conditional)[None, None])
         freed = inverse_roots(self.inverse[slots]) @ self.regression[slots]
         overlap = freed.reshape(-1, modes) @ rows.reshape(-1, modes).T
-        if data == 1:
-            np.square(overlap, out=overlap)
-            overlap += conditional[0]
-            blocks = overlap[None, None]
-        else:
-            parts = np.ascontiguousarray(overlap.reshape(len(slots), data, sites, data).transpose(1, 3, 0, 2))
-            blocks = conditional[:, :, None, :] + sum(part[:, None] * part[None] for part in parts)
-        gains = block_log_determinants(blocks)
+        parts = np.ascontiguousarray(overlap.reshape(len(slots), data, sites, data).transpose(1, 3, 0, 2))
+        gains = block_log_determinants(conditional[:, :, None, :] + sum(part[:, None] * part[None] for part in parts))
         gains += self.removal_gains(slots)[:, None]
         return gains
+
+    def swap_merits(self, slots: IntArray, rows: FloatArray, conditional: FloatArray) -> FloatArray:
+        """In the order of the gains, and like them near zero, but spared the logarithm where that can be."""
+        if rows.shape[1] > 1:
+            return self.swap_gains(slots, rows, conditional)
+        ratios = self._swap_ratios(slots, rows, conditional)
+        ratios -= 1
+        return ratios
+
+    def _swap_ratios(self, slots: IntArray, rows: FloatArray, conditional: FloatArray) -> FloatArray:
+        """The factor by which the determinant changes, for sites with one datum."""
+        inverse = np.maximum(self.inverse[slots, 0], 1e-300)
+        ratios: FloatArray = (self.regression[slots, 0] / np.sqrt(inverse)) @ rows[:, 0].T
+        np.square(ratios, out=ratios)
+        ratios += conditional[0]
+        ratios *= inverse
+        return ratios
 
 
 class Determinant:

@@ -118,9 +118,10 @@ class LocalSearch:
         return changed
 
     def _best_swaps(self, slots: IntArray) -> tuple[FloatArray, IntArray]:
-        gains = self.scorer.swap_gains(slots)
+        gains = self.scorer.swap_merits(slots)
         np.copyto(gains, -np.inf, where=~self._moves.swaps(self.scorer.design, slots))
-        return gains.max(axis=1), gains.argmax(axis=1)
+        winners = gains.argmax(axis=1)
+        return gains[np.arange(len(slots)), winners], winners
 
     def _perturb(self, design: list[int], random: np.random.Generator) -> bool:
         """Replace a few sites, up to half of them, by random ones."""

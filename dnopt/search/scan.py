@@ -100,7 +100,9 @@ class SwapScan:
         width = max(48 // pool.rows.shape[1] ** 2, _TABLE_ENTRIES // (len(pool) * pool.rows.shape[1] ** 2), 1)
         for start in range(0, len(slots), width):
             span = slice(start, start + width)
-            if parts:
+            if len(parts) == 1:
+                table = parts[0][0].swap_merits(slots[span], *parts[0][1:])
+            elif parts:
                 table = net_gains([state.swap_gains(slots[span], rows, known) for state, rows, known in parts])
             else:
                 table = spectral_swap_gains(self.criterion, self.design, slots[span], pool)

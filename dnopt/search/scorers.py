@@ -49,6 +49,10 @@ class Scorer(ABC):
     def swap_gains(self, slots: IntArray) -> FloatArray:
         """Slots × sites."""
 
+    def swap_merits(self, slots: IntArray) -> FloatArray:
+        """Enough to find the best swap: in the order of the gains, and like them near zero."""
+        return self.swap_gains(slots)
+
 
 class DeterminantScorer(Scorer):
     """`dn` and `dn-regularized`: the determinant of all columns over that of the nuisance columns."""
@@ -88,6 +92,10 @@ class DeterminantScorer(Scorer):
 
     def swap_gains(self, slots: IntArray) -> FloatArray:
         return net_gains([part.swap_gains(slots) for part in self._parts])
+
+    def swap_merits(self, slots: IntArray) -> FloatArray:
+        first, *others = self._parts
+        return self.swap_gains(slots) if others else first.state.swap_merits(slots, first.rows, first.conditional)
 
 
 def determinant_terms(criterion: Criterion, pool: Pool) -> list[tuple[FloatArray, float]]:

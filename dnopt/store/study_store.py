@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 import zarr
 
-from dnopt.errors import InputError
 from dnopt.store.arrays import write_array, zarr_store
 from dnopt.store.factor_arrays import FactorArrays
+from dnopt.store.format import FORMAT_VERSION
 from dnopt.store.location import Location
 
-FORMAT_VERSION = 1
 _CHUNK_BYTES = 2**24
 
 
@@ -34,17 +33,3 @@ def write_study_store(
         block = max(1, _CHUNK_BYTES * len(variable.values) // max(variable.values.nbytes, 1))
         write_array(location / name, variable.dimensions, variable.values, block, variable.attributes)
     zarr.consolidate_metadata(store, zarr_format=2)
-
-
-def read_attributes(location: Location) -> dict[str, Any]:
-    """The store's attributes, once it is known to be in a format that this version reads."""
-    attributes = (location / ".zattrs").read_json()
-    version = None if attributes is None else attributes.get("format_version")
-    if attributes is None or not isinstance(version, int):
-        raise InputError(f"{location} is not a store written by dnopt. Give the study.zarr in a run's output folder.")
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{location} has format version {version}, from a newer dnopt; this one reads up to {FORMAT_VERSION}. "
-            "Upgrade dnopt to open it."
-        )
-    return attributes

@@ -10,8 +10,9 @@ from dnopt.arrays import FloatArray
 from dnopt.errors import InputError
 from dnopt.pipeline.timelapse.cycle import Step
 from dnopt.store.arrays import DamagedStoreError, open_array, read_rows
+from dnopt.store.format import read_attributes
 from dnopt.store.location import Location
-from dnopt.store.study_store import Variable, read_attributes
+from dnopt.store.study_store import Variable
 from dnopt.study.timelapse import Timelapse
 
 _DATA = {
