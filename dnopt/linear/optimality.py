@@ -10,7 +10,6 @@ from dnopt.linear.space import ModelSpace, dense, span
 from dnopt.search.blocks import block_log_determinants, block_products, project
 
 Letter = Literal["d", "a", "e"]
-LETTERS: tuple[Letter, ...] = ("d", "a", "e")
 
 _BISECTIONS = 40
 _UNSEEN = 1e-10  # the share of a target's length that may lie outside what the data see

@@ -11,7 +11,12 @@ from dnopt.store.location import Location
 
 SUMMARY = "summary.json"
 _WORK = ".dnopt"
-_DERIVED = ("report.html", "appraisal.json", "figures")
+_DERIVED = (
+    "report.html",
+    "appraisal.json",
+    "figures",
+    *(f"design.{end}" for end in ("geojson", "kml", "gpx", "xml", "txt")),
+)
 _HARMLESS = {".DS_Store", "Thumbs.db", ".gitkeep", ".gitignore", "lost+found"}
 
 
@@ -75,7 +80,7 @@ class Output:
             (self.staging / SUMMARY).write_json(summary)
         staged = self.staging.names()
         record = self.work / ("published-sweep.json" if summary is None else "published.json")
-        # `dnopt report` adds files later, which would describe the old design.
+        # `dnopt report` and `dnopt export` add files later, which would describe the old design.
         earlier = {*(record.read_json() or {}).get("names", []), *(_DERIVED if summary and self.summary() else ())}
         for name in earlier.intersection(self.root.names()) - {*staged, *also}:
             (self.root / name).remove()

@@ -64,9 +64,9 @@ class Ensemble:
     def tiles(self, ids: IntArray, samples: slice) -> Iterator[Tile]:
         models, sites = self.sampler.draw(samples.start, samples.stop), self.sites.take(ids)
         whole = {
-            index: datum.add_noise(self._answer(index, datum, ids, samples, sites), models, sites)
-            for index, datum in enumerate(self.data)
-            if isinstance(datum, KeptDatum)
+            index: datum.add_noise(kept.read(ids, samples), models, sites)
+            for index, (datum, kept) in enumerate(zip(self.data, self.kept, strict=False))
+            if kept and isinstance(datum, KeptDatum)
         }
         for span in tile_spans(len(ids), self.rows_per_site, samples):
             some = sites.take(span)
@@ -86,14 +86,6 @@ class Ensemble:
     def _silenced(self, tile: Tile, heard: FloatArray) -> Tile:
         silence = 0.0 if self.average == "precision" else np.inf
         return replace(tile, noise=np.where(np.repeat(heard, len(tile.noise) // len(heard)), tile.noise, silence))
-
-    def _answer(
-        self, index: int, datum: KeptDatum, ids: IntArray, samples: slice, sites: Sites
-    ) -> tuple[FloatArray, FloatArray | None]:
-        kept = self.kept[index] if self.kept else None
-        if kept is None:
-            return datum.call(self.sampler.draw(samples.start, samples.stop), sites)
-        return kept.read(ids, samples)
 
     def _require_noise(self, tile: Tile, sites: Sites) -> None:
         silent = ~np.isfinite(tile.noise) if self.average == "precision" else ~(tile.noise > 0)

@@ -8,12 +8,14 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
+from dnopt.arrays import FloatArray
 from dnopt.report.style import BLUE, GREY, ORANGE, RED, length_unit, panels, plain
 
 Data = dict[str, Any]
 
 _GROUND = LinearSegmentedColormap.from_list("ground", ["#f2f0e6", "#8c7b5a"])
 _LABELLED = 20
+_BOTH = np.array([-1, 1])
 
 
 def network_figures(appraisal: Data) -> dict[str, Figure]:
@@ -67,7 +69,10 @@ def _network(appraisal: Data) -> Figure:
             axis.scatter(*events[:, [0, vertical]].T / scale, s=4, c=BLUE, alpha=0.5, linewidths=0, label="prior event")
         _stations(axis, overview, vertical, scale)
         axis.set(xlabel=f"East ({unit})", ylabel=f"{label} ({unit})")
-    plan.set_aspect("equal", adjustable="datalim")
+    # Far candidates would shrink the network to a speck.
+    centre, reach = _square_around(np.vstack([events, places]), np.vstack([dots, events, places]))
+    plan.set(xlim=(centre[0] + reach * _BOTH) / scale, ylim=(centre[1] + reach * _BOTH) / scale, aspect="equal")
+    section.set_xlim(plan.get_xlim())
     new = [index for index, existing in enumerate(overview["stations"]["existing"]) if not existing]
     for index in new if len(new) <= _LABELLED else ():
         where = {"xytext": (4, 5), "textcoords": "offset points", "fontsize": 7, "zorder": 5}
@@ -76,6 +81,13 @@ def _network(appraisal: Data) -> Figure:
         *section.get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False, markerscale=1.3
     )
     return figure
+
+
+def _square_around(subject: FloatArray, everything: FloatArray) -> tuple[FloatArray, float]:
+    """Centre and half the side of a map: all there is, unless the subject fills under half of that."""
+    near, far = (float(np.ptp(points[:, :2], axis=0).max()) for points in (subject, everything))
+    points, side = (subject, 1.8 * near) if 0 < 2 * near < far else (everything, 1.06 * far or 1.0)
+    return (points.min(axis=0) + points.max(axis=0))[:2] / 2, side / 2
 
 
 def _comparison(appraisal: Data) -> Figure:

@@ -91,3 +91,14 @@ def test_a_faulty_function_is_named(run, study, tmp_path, body, keys, cause):
     with pytest.raises(dnopt.InputError, match=cause):
         run(study(body, **keys))
     assert not (tmp_path / "out/design.csv").exists()
+
+
+def test_nothing_is_asked_of_a_function_twice(run, study, tmp_path):
+    log = tmp_path / "calls"
+    keys = study(f"print(len(sites), file=open({str(log)!r}, 'a'), flush=True); return {TIMES}", noise=0.01)
+    first = run(keys, report=True)
+    log.unlink()
+    assert run(keys, report=True).summary["appraisal"] == first.summary["appraisal"]
+    assert not log.exists()
+    run(keys, overrides={"design.size": 3, "data.noise": 0.02})
+    assert set(log.read_text().split()) == {"3"}

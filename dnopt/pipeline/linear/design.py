@@ -89,7 +89,7 @@ def _sensitivities(linear: Linear, workspace: Workspace) -> tuple[Sensitivities,
         return rays, fingerprint(rays)
     if linearization := linear.linearization:
         network = linearization.network
-        simulator = Simulator(network, linearization.nuisance, linearization.data, workspace.tasks)
+        simulator = Simulator(network, linearization.nuisance, linearization.data, workspace.tasks, workspace.folder)
         simulated = simulator.simulate(linearization.models, network.sites, True, linearization.prior)
         matrix, scale = linearization.matrix(simulated), None
         key = fingerprint(matrix, linear.rows_per_site)

@@ -14,7 +14,6 @@ from dnopt.pipeline.network.simulator import Simulator
 from dnopt.pipeline.searching import Choice, choose_sites
 from dnopt.pipeline.workspace import Workspace
 from dnopt.reduce.reduction import Reduction, reduce_rows
-from dnopt.reduce.tasks import Tasks
 from dnopt.search.criteria import criterion_value
 from dnopt.search.request import Request
 from dnopt.study.network import Network
@@ -42,8 +41,10 @@ class Designed:
         """The new sites, then the existing ones."""
         return np.array([*self.choice.new_ids, *self.network.request.existing], dtype=int)
 
-    def simulator(self, tasks: Tasks) -> Simulator:
-        return Simulator(self.network, self.rows.nuisance, self.sampling.ensemble.rows_per_site, tasks)
+    def simulator(self, workspace: Workspace) -> Simulator:
+        return Simulator(
+            self.network, self.rows.nuisance, self.sampling.ensemble.rows_per_site, workspace.tasks, workspace.folder
+        )
 
     @property
     def samples(self) -> int:
@@ -60,8 +61,9 @@ def design_network(network: Network, workspace: Workspace) -> Designed:
         with workspace.monitor.stage("refine"):
             designed = _fit_to_measure(designed, workspace)
     with workspace.monitor.stage("score"):
-        ensemble, nuisance = designed.sampling.ensemble, designed.rows.nuisance
-        value, fresh = exact_values(network, ensemble, nuisance, designed.ids, designed.samples, workspace.tasks)
+        value, fresh = exact_values(
+            designed.simulator(workspace), designed.sampling.ensemble, designed.ids, designed.samples
+        )
     return replace(designed, value=value, fresh_value=fresh)
 
 
@@ -81,7 +83,7 @@ def _design(network: Network, samples: int, workspace: Workspace) -> Designed:
 
 
 def _fit_to_measure(designed: Designed, workspace: Workspace) -> Designed:
-    network, simulator = designed.network, designed.simulator(workspace.tasks)
+    network, simulator = designed.network, designed.simulator(workspace)
     keys = network.study.design
 
     @functools.cache

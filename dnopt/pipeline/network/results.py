@@ -31,7 +31,7 @@ def carry_out_network(network: Network, workspace: Workspace, folder: Location, 
 
 
 def _appraised(designed: Designed, workspace: Workspace, folder: Location) -> dict[str, Any]:
-    simulator, request = designed.simulator(workspace.tasks), designed.network.request
+    simulator, request = designed.simulator(workspace), designed.network.request
     try:
         appraisal = appraise(Subject(simulator, designed.rows, request, designed.ids, designed.value, designed.samples))
     except (InputError, np.linalg.LinAlgError) as error:  # the design stands, and may have taken hours

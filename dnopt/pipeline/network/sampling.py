@@ -9,6 +9,7 @@ from dnopt.arrays import IntArray
 from dnopt.factor.candidates import make_pool
 from dnopt.physics.datum import KeptDatum
 from dnopt.physics.nuisance import Nuisance
+from dnopt.pipeline.network.simulator import Simulator
 from dnopt.pipeline.workspace import Workspace
 from dnopt.priors import Sampler, Stream
 from dnopt.reduce.accuracy import Accuracy
@@ -16,7 +17,7 @@ from dnopt.reduce.folding import exact_rows
 from dnopt.reduce.goal import Goal, block_sites
 from dnopt.reduce.kept_tiles import KeptTiles, keep_answers
 from dnopt.reduce.sources import Ensemble
-from dnopt.reduce.tasks import Tasks, spans
+from dnopt.reduce.tasks import spans
 from dnopt.search.criteria import INVERTING, Criterion, criterion_value
 from dnopt.sites import Sites
 from dnopt.sites.sites import SEARCH_COLUMNS
@@ -24,6 +25,8 @@ from dnopt.store.fingerprint import fingerprint
 from dnopt.store.location import Location
 from dnopt.store.site_table import SiteTable
 from dnopt.study.network import Network
+
+_EXPENSIVE_FRESH = 2**14
 
 
 @dataclass(frozen=True)
@@ -66,23 +69,21 @@ def reduction_goal(network: Network, samples: int, rows_per_site: int) -> Goal:
     return Goal(samples, Accuracy(rows, request.criterion in INVERTING, keys.tolerance), keys.method, keys.batch)
 
 
-def exact_values(
-    network: Network, ensemble: Ensemble, nuisance: Nuisance, ids: IntArray, samples: int, tasks: Tasks
-) -> tuple[float, float | None]:
+def exact_values(simulator: Simulator, ensemble: Ensemble, ids: IntArray, samples: int) -> tuple[float, float | None]:
     """A design's value from its uncompressed rows, and again on fresh samples."""
-    fresh = network.study.ensemble.fresh_samples
+    network, nuisance, ids = simulator.network, simulator.nuisance, np.sort(ids)
+    fresh, sites, criterion = network.study.ensemble.fresh_samples, network.sites.take(ids), network.request.criterion
     if fresh is None:
-        fresh = (
-            min(samples, max(samples // 4, 4 * len(ids) * ensemble.rows_per_site)) if network.is_expensive else samples
-        )
-    ids = np.sort(ids)
-    sites = network.sites.take(ids)
+        few = min(samples, max(min(samples // 4, _EXPENSIVE_FRESH), 4 * len(ids) * ensemble.rows_per_site))
+        fresh = few if network.is_expensive else samples
     jobs = [(ensemble, ids, samples)]
-    if fresh >= 2:
-        other = replace(ensemble, sampler=replace(ensemble.sampler, stream=Stream.FRESH), sites=sites, kept=())
+    if fresh >= 2 and not network.is_expensive:
+        other = replace(ensemble, sampler=replace(ensemble.sampler, stream=Stream.FRESH), sites=sites)
         jobs.append((other, np.arange(len(ids)), fresh))
-    score = functools.partial(_score, jobs, sites, network.request.criterion, nuisance)
-    values = tasks.map("score", score, range(len(jobs)))
+    values = simulator.tasks.map("score", functools.partial(_score, jobs, sites, criterion, nuisance), range(len(jobs)))
+    if fresh >= 2 and network.is_expensive:
+        simulated = simulator.simulate(simulator.draw(Stream.FRESH, fresh), sites)
+        values.append(simulated.value(criterion, nuisance, ensemble.average))
     return values[0], values[1] if len(values) > 1 else None
 
 

@@ -1,5 +1,6 @@
 """A network study's physics on fresh samples, spread over the cluster where it is expensive."""
 
+import contextlib
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,9 +16,13 @@ from dnopt.physics.user_function import UserFunction
 from dnopt.priors import Sampler, Stream
 from dnopt.reduce.tasks import Tasks, spans
 from dnopt.sites import Sites
+from dnopt.store.arrays import DamagedStoreError, open_array, read_rows, write_array
+from dnopt.store.fingerprint import fingerprint
+from dnopt.store.location import Location
 from dnopt.study.network import Network
 
 _TASKS = 32
+_ARRAYS = ("values", "variance", "jacobian")
 _ENTRIES = 2**23  # of the largest array
 
 
@@ -27,6 +32,7 @@ class Simulator:
     nuisance: Nuisance
     rows_per_site: int
     tasks: Tasks
+    folder: Callable[[str], Location] | None = None  # where expensive answers are kept
 
     @functools.cached_property
     def locator(self) -> Locator | None:
@@ -34,7 +40,7 @@ class Simulator:
 
     @functools.cached_property
     def prior(self) -> PriorMoments:
-        return PriorMoments.of(self.draw(Stream.FITTED, 4096), self.locator)
+        return PriorMoments.of(self.draw(Stream.FITTED, 4096 if self.can_linearize else 256), self.locator)
 
     @property
     def has_function(self) -> bool:
@@ -42,7 +48,7 @@ class Simulator:
 
     @property
     def can_linearize(self) -> bool:
-        return len(self.prior.mean) <= MAX_LINEARIZED
+        return len(self.network.prior.names) <= MAX_LINEARIZED
 
     def draw(self, stream: Stream, count: int) -> FloatArray:
         return Sampler(self.network.prior, self.network.study.seed, stream).draw(0, count)
@@ -68,19 +74,32 @@ class Simulator:
         self, models: FloatArray, sites: Sites, linearized: bool = False, spread: PriorMoments | None = None
     ) -> Simulated:
         """`spread` sets the steps of the finite differences, in place of the prior."""
-        physics, prior, sites = Physics(self.network.data, self.network.recorded), spread or self.prior, sites.unnamed()
+        physics, sites = Physics(self.network.data, self.network.recorded), sites.unnamed()
+        prior = (spread or self.prior) if linearized else None
 
         def simulate_part(part: tuple[FloatArray, Sites]) -> Simulated:
-            return physics.simulate(*part, prior.steps(part[0]) if linearized else None)
+            return physics.simulate(*part, prior.steps(part[0]) if prior else None)
 
         if not self.network.is_expensive:
             return simulate_part((models, sites))
+        folder = self.folder(f"simulated-{fingerprint(physics, models, sites, prior)}") if self.folder else None
+        with contextlib.suppress(DamagedStoreError):
+            if folder:
+                values, variance, *jacobian = (
+                    read_rows(open_array(folder / name)) for name in _ARRAYS[: 2 + linearized]
+                )
+                return Simulated(models, sites.positions, values, variance, next(iter(jacobian), None))
         # A user function costs by the model; the eikonal solver by the model or the site, whichever are fewer.
         axis = int(not self.has_function and len(sites) < len(models))
         count = len(sites) if axis else len(models)
         pieces = spans(0, count, -(-count // _TASKS))
         parts = [(models, sites.take(piece)) if axis else (models[piece], sites) for piece in pieces]
-        return Simulated.join(self.tasks.map("simulate", simulate_part, parts), axis)
+        simulated = Simulated.join(self.tasks.map("simulate", simulate_part, parts), axis)
+        for name in _ARRAYS[: 2 + linearized]:
+            if folder:
+                array = getattr(simulated, name)
+                write_array(folder / name, ("model", "site", "datum", "parameter")[: array.ndim], array)
+        return simulated
 
     def linearize(self, stream: Stream, wanted: int, sites: Sites) -> Linearized:
         models = self.draw(stream, self.affordable(wanted, len(sites)))
