@@ -117,6 +117,7 @@ class Body:
         try:
             # A column of mixed types is read again as text.
             with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+                warnings.simplefilter("error", pd.errors.ParserWarning)  # it would drop the cells in excess
                 frame: pd.DataFrame = pd.read_csv(
                     io.BytesIO(self._content),
                     sep=r"\s+" if separator == WHITESPACE else separator,
@@ -128,7 +129,7 @@ class Body:
                     keep_default_na=False,
                     **options,
                 )
-        except pd.errors.ParserError:
+        except (pd.errors.ParserError, pd.errors.ParserWarning):
             raise self._fault() from None
         return frame
 

@@ -18,7 +18,7 @@ from dnopt.formats.decoding import read_content
 from dnopt.formats.headers import ALIASES, Column, canonical, parse_header, squeeze
 from dnopt.formats.layout import Layout, decimal_mark, find_layout
 from dnopt.formats.standards import with_standard_units
-from dnopt.formats.units import dimension_of, unit_scale
+from dnopt.formats.units import LARGEST, dimension_of, unit_scale
 
 ColumnNames = Sequence[str] | Mapping[str, str]
 
@@ -73,7 +73,11 @@ class Table:
         """A column in SI (angles in degrees), with NaN for blanks. A column without a unit is taken as SI."""
         scale = self._scale(name, dimension)
         values = self._body.plain_numbers(self._index(name))
-        return scale * (self._written_numbers(name, dimension) if values is None else values[self._rows])
+        values = self._written_numbers(name, dimension) if values is None else values[self._rows]
+        if (huge := np.abs(values) > LARGEST).any():
+            text = self.texts(name)[int(huge.argmax())]
+            raise self._bad_cell(name, text, "is too large to compute with. If it marks no data, leave the cell blank")
+        return scale * values
 
     def _scale(self, name: str, dimension: str) -> float:
         column = self.column(name)

@@ -6,6 +6,9 @@ import re
 
 from dnopt.errors import InputError
 
+# Beyond any quantity in SI, and products of a few such numbers still fit a float.
+LARGEST, SMALLEST = 1e30, 1e-30
+
 _SCALES: dict[str, dict[str, float]] = {
     "length": {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
     | {"ft": 0.3048, "ftUS": 1200 / 3937, "mi": 1609.344},
@@ -68,7 +71,10 @@ def parse_quantity(value: float | int | str, dimension: str) -> float:
     if isinstance(value, str) and (match := _QUANTITY.fullmatch(value.replace("−", "-").strip())):
         result = float(match[1]) * unit_scale(match[2] or "", dimension)
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):
-        result = float(value)
+        try:
+            result = float(value)
+        except OverflowError:
+            raise InputError(f"the number has over 300 digits. {_accepted(dimension)}") from None
     else:
         hint = " Write a decimal point, and no thousands separator." if "," in str(value) else ""
         raise InputError(f"{value!r} is not a number.{hint} {_accepted(dimension)}")

@@ -31,7 +31,7 @@ def read_nonlinloc(lines: list[Line]) -> Layered:
     tops, speeds, gradients = 1e3 * rows[:, 0], 1e3 * rows[:, [1, 3]], rows[:, [2, 4]]
     check_depths(tops, _places(lines))
     notes, extent = [], 0.0
-    if (sloping := gradients[-1] != 0).any():
+    if (sloping := np.abs(gradients[-1]) > 1e-12).any():
         # A profile has to end, and does so before its speed has changed by half.
         extent = min(_LAST_GRADIENT_DEPTH, np.abs(speeds[-1, sloping] / gradients[-1, sloping]).min() / 2)
         notes.append(f"{lines[0].path.name}: the last layer's gradient is followed for {extent / 1e3:.3g} km.")

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from dnopt.errors import InputError
 from dnopt.formats.numerals import parse_numeral
+from dnopt.formats.units import LARGEST
 
 _COMMENT = re.compile(r"#|//|^\s*[%!]")
 
@@ -36,6 +37,8 @@ class Line:
             raise self.fault(f"a value is missing. Write: {layout}")
         if (value := _number(words[index])) is None:
             raise self.fault(f"{words[index][:40]!r} is not a number. Write: {layout}")
+        if abs(value) > LARGEST:
+            raise self.fault(f"{value:g} is too large to compute with. Correct it")
         return value
 
     def fault(self, complaint: str) -> InputError:

@@ -9,6 +9,7 @@ import numpy as np
 from dnopt.arrays import FloatArray
 from dnopt.covariance import covariance_root
 from dnopt.errors import InputError, suggestion
+from dnopt.formats.units import LARGEST
 from dnopt.priors.sampler import Prior, choose, normal_quantiles
 
 
@@ -67,12 +68,14 @@ def _check_distribution(parameter: str, family: str, arguments: Mapping[str, flo
         raise InputError(f"{where}: scipy.stats has no distribution '{family}'. {suggestion(family, families)}")
     try:
         with np.errstate(all="ignore"):
-            median = families[family].ppf(0.5, **arguments)
+            median, *tails = families[family].ppf([0.5, 1e-3, 1 - 1e-3], **arguments)
     except TypeError:
         accepted = ", ".join(filter(None, [families[family].shapes, "loc", "scale"]))
         raise InputError(f"{where}: '{family}' takes {accepted}; got {', '.join(arguments) or 'nothing'}.") from None
     if not np.isfinite(median):
         raise InputError(f"{where}: {dict(arguments)} is outside the range that scipy.stats.{family} allows.")
+    if not (np.abs(tails) < LARGEST).all():
+        raise InputError(f"{where}: '{family}' with {dict(arguments)} gives values beyond {LARGEST:g}. Narrow it.")
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from dnopt.arrays import FloatArray
 from dnopt.covariance import covariance_root
 from dnopt.errors import InputError, suggestion
 from dnopt.formats.matrices import open_matrix, read_matrix
+from dnopt.formats.units import SMALLEST
 from dnopt.gridding.rougheners import roughening
 from dnopt.linear.space import dense
 from dnopt.physics.nuisance import correlation
@@ -19,6 +20,7 @@ from dnopt.study.schema.linear import MAX_PARAMETERS, FocusKeys, ModelKeys
 
 MAX_DENSE = 8192  # parameters with a full prior covariance
 MAX_TARGETS = 2500
+_MAX_SIGNAL = 1e8  # its square swamps the noise in double precision
 
 
 def build_cells(keys: ModelKeys) -> Cells | None:
@@ -35,7 +37,7 @@ def build_cells(keys: ModelKeys) -> Cells | None:
             for name, count in zip(axes, keys.cells, strict=True)
         }
     for name, edges in axes.items():
-        if not (np.diff(edges) > 0).all():
+        if not (np.diff(edges) > SMALLEST).all():
             raise InputError(f"model.{name}: the edges must ascend.")
     cells = Cells(axes["x"], axes.get("y"), axes["depth"])
     require_parameters(len(cells))
@@ -45,6 +47,15 @@ def build_cells(keys: ModelKeys) -> Cells | None:
 def require_parameters(count: int, limit: int = MAX_PARAMETERS, what: str = "A linear study") -> None:
     if count > limit:
         raise InputError(f"{what} takes at most {limit:,} parameters, and there are {count:,}. Use coarser cells.")
+
+
+def require_resolvable(ratio: float, key: str) -> None:
+    """`ratio` is the largest spread of a datum that `key` implies, over its noise."""
+    if ratio > _MAX_SIGNAL:
+        raise InputError(
+            f"{key} makes the data vary by about {ratio:.0e} times their noise, and round-off takes over beyond "
+            f"{_MAX_SIGNAL:.0e}. Lower it or raise the noise, and check the units of both."
+        )
 
 
 def prior_root(keys: ModelKeys, cells: Cells | None, count: int, context: Context) -> Any | None:

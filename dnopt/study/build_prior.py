@@ -8,11 +8,11 @@ from dnopt.arrays import FloatArray
 from dnopt.errors import InputError
 from dnopt.formats.frames import Frame
 from dnopt.formats.matrices import read_matrix
-from dnopt.formats.units import dimension_of, parse_quantity
 from dnopt.priors import POSITION, Box, Catalogue, Faults, Gaussian, Independent, Mixture, Prior
 from dnopt.study.context import Context, longitude_span
 from dnopt.study.maps import within
 from dnopt.study.schema import prior as keys
+from dnopt.study.schema.base import any_unit
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def _independent(section: keys.IndependentPrior) -> Prior:
         if not isinstance(family := entry.get("distribution"), str):
             raise InputError(f'prior.parameters.{name}: name its scipy.stats family, as in distribution = "norm".')
         try:
-            arguments = {k: parse_quantity(v, dimension_of(v)) for k, v in entry.items() if k != "distribution"}
+            arguments = {k: any_unit(v) for k, v in entry.items() if k != "distribution"}
         except InputError as error:
             raise InputError(f"prior.parameters.{name}: {error}") from None
         distributions.append((family, arguments))

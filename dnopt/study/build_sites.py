@@ -19,6 +19,8 @@ from dnopt.study.schema.files import Map
 if TYPE_CHECKING:
     from dnopt.formats.points import Points
 
+_MAX_LEVELS = 1_000_000
+
 
 @dataclass(frozen=True)
 class Wanted:
@@ -154,6 +156,11 @@ def _borehole(section: keys.BoreholeCandidates, ground: Surface | None, key: str
     span = section.measured_depth or (0.0, deepest)
     if span[0] < 0 or span[1] > deepest:
         raise InputError(f"{key}.measured_depth: the hole runs from 0 to {deepest:g} m.")
+    if (count := (span[1] - span[0]) / section.spacing) > _MAX_LEVELS:
+        raise InputError(
+            f"{key}.spacing: {section.spacing:g} m gives {count:.3g} levels, and a well takes {_MAX_LEVELS:,}. "
+            "Use a wider spacing; bare numbers are metres."
+        )
     levels = np.minimum(stations_along(span, section.spacing), deepest)
     names = [f"{section.name or 'well'}-{level:.10g}" for level in levels]
     columns = dict(zip(FIBRE, survey.directions(levels).T, strict=True))

@@ -10,6 +10,7 @@ from distributed import Client
 from dnopt.cluster.job_queue import JobQueue, Resources
 from dnopt.cluster.targets import Embedded, Given, Scheduler
 from dnopt.errors import InputError, suggestion
+from dnopt.study.context import expanded
 from dnopt.study.document import Document
 from dnopt.study.schema.clusters import Profiles, QueueProfile, SchedulerProfile
 
@@ -55,9 +56,9 @@ def _named(name: str, folder: Path) -> Scheduler | JobQueue:
 def _scheduler(profile: SchedulerProfile, document: Document) -> Scheduler:
     if profile.tls is None:
         return Scheduler(profile.address, None, profile.wait)
-    files = [document.folder / Path(path).expanduser() for path in (profile.tls.ca, profile.tls.cert, profile.tls.key)]
+    files = [document.folder / expanded(path) for path in (profile.tls.ca, profile.tls.cert, profile.tls.key)]
     for file in files:
-        if not os.access(file, os.R_OK):
+        if "\0" in str(file) or not (os.access(file, os.R_OK) and file.is_file()):
             raise InputError(f"{document.label}: tls: cannot read {file}.")
     return Scheduler(profile.address, (str(files[0]), str(files[1]), str(files[2])), profile.wait)
 

@@ -42,7 +42,9 @@ class Context:
 
     def path(self, written: str, key: str) -> Path:
         """An input file or folder, which is also recorded."""
-        path = self.folder / Path(written).expanduser()
+        if not written.strip():
+            raise InputError(f"{key}: the path is empty. Name a file.")
+        path = self.folder / expanded(written)
         try:
             files = sorted(p for p in path.rglob("*") if p.is_file()) if path.is_dir() else [path]
             digests = [_sha256(file) for file in files]
@@ -121,6 +123,13 @@ class Context:
         outline = self.place(np.concatenate([np.column_stack(edge) for edge in edges]), True, key)
         require_flat(outline, key)
         return outline
+
+
+def expanded(written: str) -> Path:
+    try:
+        return Path(written).expanduser()
+    except (RuntimeError, ValueError):  # no such user, so the tilde is part of a name
+        return Path(written)
 
 
 def stated_frame(crs: str | None, origin: tuple[float, float] | None) -> Frame | None:

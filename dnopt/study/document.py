@@ -56,6 +56,10 @@ class Document:
             raise InputError(
                 f'{path} is not valid TOML: {error}. Text, and numbers with units, need quotes: "4 km".'
             ) from None
+        except InputError:
+            raise
+        except ValueError:  # from int(), which tomllib lets through
+            raise InputError(f"{path} has a number with thousands of digits, or a NUL in its name. Mend it.") from None
 
     def overridden(self, overrides: Mapping[str, Any]) -> "Document":
         content = copy.deepcopy(self.content)
@@ -77,7 +81,7 @@ class Document:
         """Where the key stands, as far as a search for its parts in turn can tell."""
         lines, found = [line.partition("#")[0] for line in self.text.splitlines()], None
         for previous, part in zip(["", *path], path, strict=False):
-            if part.isdigit():
+            if part.isdecimal() and len(part) < 10:
                 heads = [n for n, line in enumerate(lines) if re.search(rf"{re.escape(previous)}\s*]]", line)]
                 found = heads[int(part)] if int(part) < len(heads) else found
                 continue

@@ -17,12 +17,12 @@ from dnopt.physics.rays import Cells
 from dnopt.search.exhaustive import require_enumerable
 from dnopt.sites import Sites
 from dnopt.sites.survey import Survey
-from dnopt.study.build_model import build_cells, build_focus, prior_root, require_parameters
+from dnopt.study.build_model import build_cells, build_focus, prior_root, require_parameters, require_resolvable
 from dnopt.study.build_survey import Role, build_role, build_survey, row_noise
 from dnopt.study.context import Context, stated_frame
 from dnopt.study.document import Document
 from dnopt.study.linearization import Linearization
-from dnopt.study.schema.linear import LinearizedSensitivity, LinearStudy, MatrixSensitivity
+from dnopt.study.schema.linear import LinearizedSensitivity, LinearStudy, MatrixSensitivity, RaySensitivity
 
 _MAX_PAIRS = 20_000_000
 _MAX_E_TARGETS = 512
@@ -126,6 +126,9 @@ def _explicit(study: LinearStudy, context: Context) -> Linear:
     if study.design.bayesian and root is None:
         raise InputError("design.bayesian needs a prior. Set model.sigma or model.covariance.")
     bayesian = root is not None and study.design.bayesian is not False
+    if bayesian and cells and study.model.sigma and isinstance(keys, RaySensitivity):
+        widest = max(float(np.diff(edges).max()) for edges in (cells.x, cells.depth))
+        require_resolvable(study.model.sigma * widest / keys.noise, "model.sigma")
     focus = [build_focus(each, f"focus.{n}", cells, names, parameters, context) for n, each in enumerate(study.focus)]
     space = _space(study, root if bayesian else None, parameters, focus)
     return Linear(

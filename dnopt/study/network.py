@@ -26,6 +26,7 @@ from dnopt.study.document import Document
 from dnopt.study.schema.study import NetworkStudy, StationsKeys
 
 _PROBE_EVENTS = 4096
+_EARTH_RADIUS = 6.4e6
 
 
 @dataclass(frozen=True)
@@ -159,6 +160,11 @@ def _scene(study: NetworkStudy, prior: Prior, sites: FloatArray) -> Scene:
     events = locator(Sampler(prior, 0).draw(0, _PROBE_EVENTS))
     corners = [corner for points in (sites, events) for corner in (points.min(axis=0), points.max(axis=0))]
     require_flat(np.array(corners), "The study, with its sites and events,")
+    if (height := max(abs(corner[2]) for corner in corners)) > _EARTH_RADIUS:
+        raise InputError(
+            f"A site or event lies {height / 1000:.4g} km from sea level, which is more than the Earth's radius. "
+            "Check heights and depths; bare numbers are metres."
+        )
     return Scene(sites, events, locator)
 
 

@@ -11,7 +11,7 @@ from dnopt.errors import InputError
 def parse_overrides(assignments: Sequence[str]) -> dict[str, Any]:
     """`key=value` pairs. A value is TOML if it reads as such, and text otherwise."""
     overrides = {}
-    for assignment in assignments:
+    for assignment in map(_legible, assignments):
         dotted, equals, text = assignment.partition("=")
         if not equals or not dotted.strip():
             raise InputError(f"--set {assignment}: write it as key=value, such as design.size=20.")
@@ -24,18 +24,27 @@ def parse_value(text: str) -> Any:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
         return text.strip()
+    except (ValueError, RecursionError):
+        raise InputError(f"The value {text[:40]!r}… has too many digits or brackets. Shorten it.") from None
 
 
 def parse_grid(assignments: Sequence[str]) -> dict[str, list[Any]]:
     """`key=a,b,c` or `key=[a, b, c]` for each key."""
     grid = {}
-    for assignment in assignments:
+    for assignment in map(_legible, assignments):
         dotted, _, text = (part.strip() for part in assignment.partition("="))
         if not text or not dotted or dotted in grid:
             raise InputError(f"--vary {assignment}: give each key once, with its values, as in design.size=4,13,40.")
         lists = (values for values in map(parse_value, (text, f"[{text}]")) if isinstance(values, list))
         grid[dotted] = next(lists, [parse_value(part) for part in text.split(",")])
     return grid
+
+
+def _legible(assignment: str) -> str:
+    """Python turns an argument's undecodable bytes into surrogates, which cannot be written anywhere."""
+    if re.search("[\ud800-\udfff]", assignment):
+        raise InputError(f"{assignment[:80]!a} is not UTF-8 text. Set the terminal to UTF-8, or edit the study file.")
+    return assignment
 
 
 def assign(content: Any, dotted: str, value: Any) -> None:
@@ -45,7 +54,7 @@ def assign(content: Any, dotted: str, value: Any) -> None:
         if isinstance(content, list) and len(content) == 1 and not part.isdecimal():
             content = content[0]
         if isinstance(content, list):
-            if not part.isdecimal() or int(part) >= len(content):
+            if not part.isdecimal() or len(part) > 9 or int(part) >= len(content):
                 raise InputError(
                     f"Cannot set {dotted}: pick an entry of {where}, from {where}.0 to {len(content) - 1}."
                 )

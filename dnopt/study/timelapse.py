@@ -13,9 +13,10 @@ from dnopt.arrays import FloatArray
 from dnopt.errors import InputError
 from dnopt.formats.frames import Frame
 from dnopt.formats.matrices import open_matrix, read_matrix, require_finite
+from dnopt.formats.units import SMALLEST
 from dnopt.physics.rays import Cells
 from dnopt.sites.survey import Survey
-from dnopt.study.build_model import build_cells
+from dnopt.study.build_model import build_cells, require_resolvable
 from dnopt.study.build_survey import Role, build_role, build_survey, row_noise
 from dnopt.study.context import Context, stated_frame
 from dnopt.study.document import Document
@@ -25,6 +26,7 @@ from dnopt.study.schema.timelapse import DarcyDynamics, SimulationKeys, Timelaps
 
 MAX_DATA = 200_000
 MAX_EXACT_DATA = 4000
+_MAX_CONTRAST = 1e15
 MAX_ENTRIES = 2**27  # cells times the data that are held against them
 
 
@@ -98,6 +100,9 @@ def _build(study: TimelapseStudy, context: Context) -> Timelapse:
         sigma = np.full(len(sigma), study.simulation.noise * np.abs(measurement @ truth).max())
         if not sigma.all():
             raise InputError("simulation.noise: no datum sees the tracer, so a share of them is zero.")
+    gain = float((np.sqrt(measurement.power(2).sum(axis=1)).ravel() / sigma).max())
+    require_resolvable(gain * study.model.gradient * max(widths), "model.gradient")
+    require_resolvable(gain * study.dynamics.noise, "dynamics.noise")
     system = System(cells.shape, widths, transport, measurement, sigma, study.dynamics.noise)
     background = measurement @ _per_cell(study.model.background, "model.background", cells, context)
     names = (sources.names("S"), receivers.names("R")) if sources and receivers else None
@@ -167,6 +172,11 @@ def _darcy(keys: DarcyDynamics, cells: Cells, widths: tuple[float, ...], context
     conductivity = _per_cell(keys.conductivity, "dynamics.conductivity", cells, context).reshape(cells.shape)
     if not (conductivity > 0).all():
         raise InputError("dynamics.conductivity must be positive.")
+    if conductivity.min() < max(SMALLEST, conductivity.max() / _MAX_CONTRAST):
+        raise InputError(
+            f"dynamics.conductivity runs from {conductivity.min():g} to {conductivity.max():g}, too far to solve for "
+            f"the flow. Raise the lowest values to {max(SMALLEST, conductivity.max() / _MAX_CONTRAST):g}."
+        )
     inflow = np.zeros(cells.shape)
     for number, well in enumerate(keys.wells):
         axes = [

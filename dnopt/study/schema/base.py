@@ -3,10 +3,12 @@
 import functools
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from dnopt.errors import suggestion
-from dnopt.formats.units import dimension_of, parse_quantity
+from dnopt.errors import InputError, suggestion
+from dnopt.formats.units import LARGEST, SMALLEST, dimension_of, parse_quantity
+
+_LONGEST = 1e9  # metres
 
 
 class UnknownKeyError(ValueError):
@@ -27,6 +29,14 @@ class Section(BaseModel):
                     raise UnknownKeyError(str(key), suggestion(str(key), cls.model_fields))
         return content
 
+    @field_validator("*")
+    @classmethod
+    def _not_vanishing(cls, value: Any) -> Any:
+        """Only single values are divided by; a list may hold round-off."""
+        if isinstance(value, float) and 0 < abs(value) < SMALLEST:
+            raise ValueError(f"{value:g} is too small to compute with. Give at least {SMALLEST:g}, or change units.")
+        return value
+
     def given(self, *keys: str) -> list[str]:
         return [key for key in keys if getattr(self, key) is not None]
 
@@ -39,12 +49,19 @@ class Section(BaseModel):
             raise ValueError("give `x` and `y`, or `longitude` and `latitude`.")
 
 
+def _bounded(value: Any, dimension: str, limit: float = LARGEST) -> float:
+    number, limit = parse_quantity(value, dimension), _LONGEST if dimension == "length" else limit
+    if abs(number) > limit:
+        raise InputError(f"{number:g} is too large to compute with. Stay within ±{limit:g}; bare numbers are SI.")
+    return number
+
+
 def _unit(dimension: str) -> BeforeValidator:
-    return BeforeValidator(functools.partial(parse_quantity, dimension=dimension))
+    return BeforeValidator(functools.partial(_bounded, dimension=dimension))
 
 
-def _any_unit(value: Any) -> float:
-    return parse_quantity(value, dimension_of(value))
+def any_unit(value: Any) -> float:
+    return _bounded(value, dimension_of(value))
 
 
 def _pair(values: Any) -> tuple[Any, ...]:
@@ -69,7 +86,8 @@ Velocity = Annotated[float, _unit("velocity")]
 Angle = Annotated[float, _unit("angle")]
 Frequency = Annotated[float, _unit("frequency")]
 Number = Annotated[float, _unit("number")]
-Quantity = Annotated[float, BeforeValidator(_any_unit)]
+Quantity = Annotated[float, BeforeValidator(any_unit)]
+Variance = Annotated[float, BeforeValidator(functools.partial(_bounded, dimension="number", limit=LARGEST**2))]
 Longitude = Annotated[Angle, Field(ge=-360, le=360)]
 Latitude = Annotated[Angle, Field(ge=-90, le=90)]
 

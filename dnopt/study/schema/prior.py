@@ -15,6 +15,7 @@ from dnopt.study.schema.base import (
     Quantity,
     QuantityRange,
     Section,
+    Variance,
     key,
 )
 from dnopt.study.schema.files import Areas, Moment, OneOrMore, PointsFile
@@ -67,7 +68,7 @@ class GaussianPrior(PriorKeys):
 
     kind: Literal["gaussian"]
     mean: list[Quantity] | str = key(..., "The mean, or a `.npy` or text file that holds it.")
-    covariance: list[list[Number]] | str = key(..., "The covariance in SI units, or a file that holds it.")
+    covariance: list[list[Variance]] | str = key(..., "The covariance in SI units, or a file that holds it.")
     names: list[str] | None = key(None, "The parameters' names; x, y and z if there are three and this is left out.")
 
 
