@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from numpy.linalg import LinAlgError
+
 from dnopt.blas import single_threaded
 from dnopt.errors import InputError, RunError
 
@@ -29,5 +31,5 @@ class Envelope:
                 self.precondition()
             with single_threaded():
                 return self.function(*(arguments if len(arguments) > 1 else [pickle.loads(arguments[0])]))
-        except (InputError, RunError, OSError, MemoryError) as error:
+        except (InputError, RunError, OSError, MemoryError, LinAlgError) as error:
             return Failure(error)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from distributed import Client
+from numpy.linalg import LinAlgError
 
 from dnopt.cluster.fitness import versions
 from dnopt.cluster.targets import Target
@@ -105,6 +106,11 @@ def stage_results(plan: Plan, workspace: Workspace, wishes: Wishes) -> dict[str,
             try:
                 content = carry_out(plan, workspace, staging, wishes.report)
                 break
+            except LinAlgError as error:
+                raise InputError(
+                    f"The problem is singular in double precision ({error}): the signal is too far above the noise. "
+                    "Check the units of the noise and the prior."
+                ) from None
             except DamagedStoreError as damage:  # each stage checks its chunks and replaces the bad ones
                 if attempt == _ATTEMPTS:
                     raise

@@ -68,7 +68,13 @@ class Network:
         ]
 
     def require_samples(self, rows: Sequence[int], samples: int) -> None:
-        rank = samples - 1 + self.nuisance(rows).terms
+        nuisance = self.nuisance(rows)
+        if (self.request.size + len(self.request.existing)) * sum(rows) <= nuisance.flat:
+            raise InputError(
+                "So few data tell nothing while the origin time or the source's strength is unknown. Raise "
+                'design.size, or set prior.origin_time = "known".'
+            )
+        rank = samples - 1 + nuisance.terms
         self.request.require_rank(sum(rows), rank, f"{samples} samples give a rank of at most")
 
     def nuisance(self, rows: Sequence[int]) -> Nuisance:

@@ -145,6 +145,7 @@ def test_a_3d_model_agrees_with_its_1d_profile(run, tmp_path):
     [
         ({"design__spacing": "9 km"}, "design.spacing: found no way"),
         ({"design__budget": 4, "candidates__cost": 1}, "design.budget: the cheapest 5 sites cost 5"),
+        ({"design__size": 1, "prior__origin_time": "unknown"}, "tell nothing"),
         ({"design__budget": 4}, "nothing has a cost"),
         ({"design": {}, "instruments": {"name": "a", "count": 3, "elevation_range": [5, 9]}}, "only 0 sites take it"),
         ({"candidates__max_slope": 5}, "needs candidates that are draped"),
