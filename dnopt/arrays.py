@@ -1,4 +1,4 @@
-"""Names for the array types used throughout, and even picks from a list."""
+"""Array types and numerical constants used throughout, and even picks from a list."""
 
 from typing import Any
 
@@ -9,6 +9,8 @@ FloatArray = NDArray[np.floating[Any]]
 IntArray = NDArray[np.integer[Any]]
 BoolArray = NDArray[np.bool_]
 
+# Beyond any quantity in SI, and products of a few such numbers still fit a float.
+LARGEST, SMALLEST = 1e30, 1e-30
 GOLDEN = 0.6180339887498949  # its multiples are even at any length, and never line up with the rows of a grid
 
 

@@ -11,7 +11,7 @@ from dnopt.cli import options
 
 def evaluate(
     study: options.Study,
-    designs: Annotated[list[str], typer.Argument(metavar="DESIGN...", help="Station files, or output folders.")],
+    designs: Annotated[list[str], typer.Argument(metavar="DESIGN", help="Station files, or output folders.")],
     settings: options.Settings = None,
     with_existing: Annotated[bool, typer.Option("--with-existing", help="Add the study's existing stations.")] = False,
     samples: Annotated[int | None, typer.Option(help="Samples of the prior that each event is compared with.")] = None,
@@ -64,9 +64,9 @@ def _describe(found: dict[str, Any]) -> str:
     lines = {
         "Information gain": f"{found['information_gain']:.2f} ± {found['information_gain_standard_error']:.2f} nats "
         f"(lower {lower:.2f}, upper {upper:.4g})",
-        "Rms error": f"{found['rms_error']:.4g}{unit}",
+        "Rms error": options.amount(found["rms_error"], unit),
         "Linearized": ", ".join(
-            f"{name} {value:.4g}{unit}" for name, value in list((found["linearized"] or {}).items())[:8]
+            f"{name} {options.amount(value, unit)}" for name, value in list((found["linearized"] or {}).items())[:8]
         ),
         "Azimuthal gap": unit and f"{found['azimuthal_gap']:.0f}°",
         found["criterion"]: "singular" if found["value"] is None else f"{found['value']:.6g}",

@@ -29,7 +29,7 @@ Folder = Annotated[str, Argument(metavar="DIR", help="The run's output folder.")
 Columns = Annotated[
     str | None, Option(metavar="A,B,C|ROLE=HEADER,...", help="Name the columns, or assign their roles.")
 ]
-Units = Annotated[list[str] | None, Option(metavar="COLUMN=UNIT", help="Units that the file does not state.")]
+Units = Annotated[list[str] | None, Option(metavar="COLUMN=UNIT", help="The unit of a column, in place of the file's.")]
 Force = Annotated[bool, Option("--force", help="Replace the file if it exists.")]
 Data = Annotated[Path | None, Option(metavar="FILE", help="The latest survey of a time-lapse study.")]
 Wait = Annotated[float | None, Option(min=1, metavar="SECONDS", help="Give up after so long without any worker.")]
@@ -70,3 +70,7 @@ def table_keys(columns: str | None, units: list[str] | None) -> dict[str, Any]:
         elif parts:
             keys[name] = text if name == "units" else [part[0] for part in parts]
     return keys
+
+
+def amount(value: float, unit: str) -> str:
+    return f"{value:,.0f}{unit}" if 100 <= value < 1e9 else f"{value:.3g}{unit}"

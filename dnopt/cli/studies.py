@@ -22,7 +22,7 @@ def init(path: Annotated[Path, typer.Argument(help="The file or folder to write 
             file.write(starter)
     except FileExistsError as error:
         raise InputError(f"{error.filename} exists already. Give another name, as in: dnopt init other.toml") from None
-    print(f"Wrote {target}. Run it with: dnopt run {target} --out results")
+    print(f"Wrote {target}. Run it with: dnopt run {target}")
 
 
 def check(study: options.Study, settings: options.Settings = None, as_json: options.Json = False) -> None:
@@ -97,16 +97,22 @@ def _linear_headline(summary: dict[str, Any]) -> str:
 
 
 def _network_headline(summary: dict[str, Any]) -> str:
-    line = f"{summary['name']}: {summary['size']:,} of {summary['candidates']:,} sites"
-    line += f", beside {summary['existing']:,} existing" if summary["existing"] else ""
-    line += f", without {', '.join(summary['removed'])}" if summary["removed"] else ""
-    line += f"; {summary['criterion']} = {summary['value']:.6g}"
-    line += "." if summary["gap"] is None else f", within {summary['gap']:.2%} of the best possible."
+    removed, parts = summary["removed"], []
+    if summary["size"]:
+        parts.append(f"{summary['size']:,} of {summary['candidates']:,} sites")
+    if removed:
+        parts.append(f"keeping {summary['existing']:,} of {summary['existing'] + len(removed):,} stations")
+    elif summary["existing"]:
+        parts.append(f"beside {summary['existing']:,} existing")
+    gap = "" if summary["bound_gap"] is None else f", at most {summary['bound_gap']:.2%} below its best possible value"
+    lines = [f"{summary['name']}: {', '.join(parts)}; {summary['criterion']} = {summary['value']:.6g}{gap}."]
+    if removed:
+        lines.append(f"Remove {', '.join(removed[:10])}{' and the others in summary.json' if removed[10:] else ''}.")
     if found := summary.get("appraisal"):
-        error = f"{found['rms_error']:.4g}" + ("" if found["azimuthal_gap"] is None else " m")
-        line += f"\nExpected rms error {error}, information gain {found['information_gain']:.2f} nats."
-        line += "".join(f"\nWarning: {warning}" for warning in found["warnings"])
-    return line
+        error = options.amount(found["rms_error"], "" if found["azimuthal_gap"] is None else " m")
+        lines.append(f"Expected rms error {error}, information gain {found['information_gain']:.2f} nats.")
+        lines += [f"Warning: {warning}" for warning in found["warnings"]]
+    return "\n".join(lines)
 
 
 COMMANDS = (init, check, run)

@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from dnopt.arrays import FloatArray
+from dnopt.arrays import LARGEST, FloatArray
 from dnopt.errors import InputError
 from dnopt.formats.numerals import proven_marks
-from dnopt.formats.units import LARGEST
 
 _REMEDY = "Give a .npy file, or text with only numbers, the same count in each row."
 # These would pass for comments, and take their row along.

@@ -1,7 +1,7 @@
 """Stations, candidate sites and events from users' files."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
@@ -51,17 +51,20 @@ def read_points(
     default_z: float | None = None,
     prefer_geographic: bool = False,
     active: datetime | None = None,
+    select: Callable[[Points], Points] | None = None,
 ) -> Points:
     """Read the points of a file. `default_z`, in metres up, serves where the file gives no vertical position.
 
-    `active` keeps the stations that were open at that time, as they stood then.
+    `active` keeps the stations that were open at that time, as they stood then. `select` filters the points
+    before they are screened for strays.
     """
     points = _from_table(_table(Path(path), role, columns, units), role, default_z, prefer_geographic)
     if active is not None:
         points = open_at(points, active)
     points = _without_blanks(_with_default_z(points, default_z))
     if role == "stations" or (role == "candidates" and epochs.is_inventory(points.table)):
-        points = _merged(points)
+        points = _merged(points, count_closed=active is None)
+    points = select(points) if select else points
     return replace(points, notes=points.notes + _oddities(points, role))
 
 
@@ -160,12 +163,12 @@ def _one_row_each(points: Points) -> tuple[Points, str]:
     return merged, "latest epoch"
 
 
-def _merged(points: Points) -> Points:
+def _merged(points: Points, count_closed: bool) -> Points:
     merged, kept = _one_row_each(points)
     file, notes = points.table.path.name, list(merged.notes)
     if len(merged) < len(points):
         notes.append(f"{file}: merged {len(points)} rows into {len(merged)} station(s), keeping the {kept} of each.")
-    notes += epochs.closure_notes(merged.table)
+    notes += epochs.closure_notes(merged.table) if count_closed else []
     if merged.names is None:
         return replace(merged, notes=notes)
     given = [name or f"line-{merged.table.line(row)}" for row, name in enumerate(merged.names)]

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dnopt.arrays import FloatArray, IntArray
+from dnopt.arrays import LARGEST, FloatArray, IntArray
 from dnopt.errors import InputError, suggestion
 from dnopt.formats import numerals
 from dnopt.formats.body import Body
@@ -18,7 +18,7 @@ from dnopt.formats.decoding import read_content
 from dnopt.formats.headers import ALIASES, Column, canonical, parse_header, squeeze
 from dnopt.formats.layout import Layout, decimal_mark, find_layout
 from dnopt.formats.standards import with_standard_units
-from dnopt.formats.units import LARGEST, dimension_of, unit_scale
+from dnopt.formats.units import dimension_of, unit_scale
 
 ColumnNames = Sequence[str] | Mapping[str, str]
 

@@ -6,9 +6,6 @@ import re
 
 from dnopt.errors import InputError
 
-# Beyond any quantity in SI, and products of a few such numbers still fit a float.
-LARGEST, SMALLEST = 1e30, 1e-30
-
 _SCALES: dict[str, dict[str, float]] = {
     "length": {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
     | {"ft": 0.3048, "ftUS": 1200 / 3937, "mi": 1609.344},

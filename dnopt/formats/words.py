@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from dnopt.arrays import LARGEST
 from dnopt.errors import InputError
 from dnopt.formats.numerals import parse_numeral
-from dnopt.formats.units import LARGEST
 
 _COMMENT = re.compile(r"#|//|^\s*[%!]")
 

@@ -43,7 +43,8 @@ def _network_sizes(network: Network) -> dict[str, Any]:
     return {
         "candidates": network.candidate_count,
         "existing": len(network.existing_names),
-        "size": network.request.size,
+        "size": network.study.new_count,
+        "remove": network.study.design.remove,
         "parameters": len(network.prior.names),
         "data_per_site": per_site,
         "samples": samples,
@@ -82,7 +83,8 @@ def describe_estimate(estimate: dict[str, Any]) -> str:
 def _network_lines(estimate: dict[str, Any]) -> dict[str, str]:
     rank = f"{'at most' if estimate['rank_is_limit'] else 'roughly'} {estimate['rank']:,}"
     return {
-        "Design": f"{estimate['size']:,} of {estimate['candidates']:,} candidates, {estimate['existing']:,} existing",
+        "Design": f"{estimate['size']:,} of {estimate['candidates']:,} candidates, {estimate['existing']:,} existing"
+        + (f", less {estimate['remove']:,}" if estimate["remove"] else ""),
         "Ensemble": f"{estimate['samples']:,} samples of {estimate['parameters']} parameters, "
         f"{estimate['data_per_site']} data per site",
         "Never held": f"{_size(estimate['ensemble_bytes'])} of ensemble, "

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from dnopt.arrays import FloatArray
+from dnopt.arrays import LARGEST, FloatArray
 from dnopt.covariance import covariance_root
 from dnopt.errors import InputError, suggestion
-from dnopt.formats.units import LARGEST
 from dnopt.priors.sampler import Prior, choose, normal_quantiles
 
 

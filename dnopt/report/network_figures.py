@@ -34,6 +34,9 @@ def network_figures(appraisal: Data) -> dict[str, Figure]:
 def _stations(axis: Any, overview: Data, vertical: int, scale: float) -> None:
     stations = overview["stations"]
     places, existing = np.array(stations["positions"]) / scale, np.array(stations["existing"])
+    if overview["removed"]:
+        gone = np.array(overview["removed"])[:, [0, vertical]] / scale
+        axis.scatter(*gone.T, s=30, marker="x", c=RED, linewidths=1, label="removed station", zorder=3)
     size = 70 if len(places) <= 60 else 25 if len(places) <= 300 else 9
     for members, marker, colour, label in ((existing, "s", "white", "existing"), (~existing, "^", ORANGE, "new")):
         if members.any():
@@ -63,14 +66,17 @@ def _network(appraisal: Data) -> Figure:
         figure.colorbar(
             ground, ax=plan, label="Height of candidate sites (m)", location="bottom", shrink=0.6, aspect=35
         )
-    section.scatter(*dots[:, [0, 2]].T / scale, s=7, c="#d9d5c5", linewidths=0, label="candidate")
+    section.scatter(
+        *dots[:, [0, 2]].T / scale, s=7, c="#d9d5c5", linewidths=0, label="candidate" if len(dots) else None
+    )
     for axis, vertical, label in ((plan, 1, "North"), (section, 2, "Height")):
         if len(events):
             axis.scatter(*events[:, [0, vertical]].T / scale, s=4, c=BLUE, alpha=0.5, linewidths=0, label="prior event")
         _stations(axis, overview, vertical, scale)
         axis.set(xlabel=f"East ({unit})", ylabel=f"{label} ({unit})")
+    subject = np.vstack([events, places, np.reshape(overview["removed"], (-1, 3))])
     # Far candidates would shrink the network to a speck.
-    centre, reach = _square_around(np.vstack([events, places]), np.vstack([dots, events, places]))
+    centre, reach = _square_around(subject, np.vstack([dots, subject]))
     plan.set(xlim=(centre[0] + reach * _BOTH) / scale, ylim=(centre[1] + reach * _BOTH) / scale, aspect="equal")
     section.set_xlim(plan.get_xlim())
     new = [index for index, existing in enumerate(overview["stations"]["existing"]) if not existing]
@@ -137,8 +143,8 @@ def _field(appraisal: Data, name: str, label: str) -> Figure:
 def _posterior(appraisal: Data) -> Figure:
     posterior = appraisal["posterior"]
     offsets = [np.array(axis) - centre for axis, centre in zip(posterior["axes"], posterior["event"], strict=True)]
-    figure, axes = panels(2)
-    for axis, density, vertical, label in zip(axes, posterior["marginals"], offsets[1:], ("North", "Up"), strict=True):
+    figure, (axes,) = panels(1 + posterior["deep"], squeeze=False)
+    for axis, density, vertical, label in zip(axes, posterior["marginals"], offsets[1:], ("North", "Up"), strict=False):
         filled = axis.contourf(offsets[0], vertical, density, levels=np.linspace(0, 1, 11), cmap="Blues")
         axis.plot(0, 0, "*", color=ORANGE, markeredgecolor="black", markersize=13, label="true position")
         axis.set(xlabel="East of the event (m)", ylabel=f"{label} from the event (m)")

@@ -26,14 +26,14 @@ def feasible_design(pool: Pool, locked: list[int], size: int, constraints: Const
         also = f" with a spacing of {constraints.spacing:g} m" if constraints.spacing >= 1 else ""
         raise InfeasibleError(
             f"design.budget: found no {size} sites{also} that cost {constraints.budget:g} or less. "
-            "Raise the budget, or lower design.size."
+            "Raise the budget, or place fewer."
         )
     placed = len(_sweep(pool, locked, size, unpriced)) - len(locked)
     if constraints.spacing < 1:
         raise InfeasibleError(f"instruments: the permitted sites have room for only {placed} of the {size} asked for.")
     raise InfeasibleError(
         f"design.spacing: found no way to place {size} sites {constraints.spacing:g} m apart; a tight packing holds "
-        f"{placed}. Lower the spacing or design.size, or widen the area."
+        f"{placed}. Lower the spacing, place fewer, or widen the area."
     )
 
 

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from dnopt.arrays import FloatArray
+from dnopt.arrays import SMALLEST, FloatArray
 from dnopt.covariance import covariance_root
 from dnopt.errors import InputError, suggestion
 from dnopt.formats.matrices import open_matrix, read_matrix
-from dnopt.formats.units import SMALLEST
 from dnopt.gridding.rougheners import roughening
 from dnopt.linear.space import dense
 from dnopt.physics.nuisance import correlation

@@ -63,6 +63,7 @@ class Context:
         from dnopt.formats.points import read_points
         from dnopt.formats.selection import select_points
 
+        filters = keys.model_dump(include={"longitude", "latitude", "start", "end", "magnitude", "types"})
         points = read_points(
             self.path(keys.file, key),
             role,
@@ -71,9 +72,8 @@ class Context:
             default_z=default_z,
             prefer_geographic=self.prefer_geographic or bool(keys.longitude or keys.latitude),
             active=active,
+            select=lambda found: select_points(found, **filters),
         )
-        filters = keys.model_dump(include={"longitude", "latitude", "start", "end", "magnitude", "types"})
-        points = select_points(points, **filters)
         self.note(*points.notes)
         return points
 
@@ -145,12 +145,14 @@ def longitude_span(longitude: tuple[float, float], key: str) -> float:
     return east - west if west <= east else (east - west) % 360
 
 
-def require_flat(positions: FloatArray, what: str) -> None:
+def require_flat(positions: FloatArray, what: str, notes: Sequence[str] = ()) -> None:
+    """`notes` may name the stray rows that are to blame."""
     reach = float(np.hypot(np.ptp(positions[:, 0]), np.ptp(positions[:, 1]))) / 2
     if reach > FLAT_EARTH_RADIUS:
         raise InputError(
             f"{what} spans {2 * reach / 1000:,.0f} km. dnopt takes the Earth as flat, which holds up to "
-            f"{2 * FLAT_EARTH_RADIUS / 1000:,.0f} km across. Narrow the region, and look for stray coordinates."
+            f"{2 * FLAT_EARTH_RADIUS / 1000:,.0f} km across. Narrow the region; `longitude` and `latitude` beside a "
+            "`file` leave out stray rows." + "".join(f" {note}" for note in notes if "far from the rest" in note)
         )
 
 

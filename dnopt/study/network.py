@@ -128,7 +128,7 @@ def _build(study: NetworkStudy, others: Mapping[str, StationsKeys], context: Con
     lists = {label: read_stations(keys, label, study, wanted, candidates, context) for label, keys in others.items()}
     candidates = candidates if study.new_count else nothing
     sites, request = build_request(study, candidates, existing)
-    scene = _scene(study, prior, np.vstack([each.positions for each in (sites, *lists.values())]))
+    scene = _scene(study, prior, np.vstack([each.positions for each in (sites, *lists.values())]), context.notes)
     measurements = tuple(build_measurement(section, index, scene, context) for index, section in enumerate(study.data))
     if study.prior.origin_time == "unknown" and not any(each.offset == "origin time" for each in measurements):
         raise InputError(
@@ -153,7 +153,7 @@ def _build(study: NetworkStudy, others: Mapping[str, StationsKeys], context: Con
     )
 
 
-def _scene(study: NetworkStudy, prior: Prior, sites: FloatArray) -> Scene:
+def _scene(study: NetworkStudy, prior: Prior, sites: FloatArray, notes: Sequence[str]) -> Scene:
     locator = Locator.among(prior.names)
     needing = [index for index, section in enumerate(study.data) if needs_positions(section)]
     if not needing:
@@ -165,7 +165,7 @@ def _scene(study: NetworkStudy, prior: Prior, sites: FloatArray) -> Scene:
         )
     events = locator(Sampler(prior, 0).draw(0, _PROBE_EVENTS))
     corners = [corner for points in (sites, events) for corner in (points.min(axis=0), points.max(axis=0))]
-    require_flat(np.array(corners), "The study, with its sites and events,")
+    require_flat(np.array(corners), "The study, with its sites and events,", notes)
     if (height := max(abs(corner[2]) for corner in corners)) > _EARTH_RADIUS:
         raise InputError(
             f"A site or event lies {height / 1000:.4g} km from sea level, which is more than the Earth's radius. "

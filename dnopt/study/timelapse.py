@@ -9,11 +9,10 @@ from scipy import sparse
 
 from dnopt.adaptive.flow import advection, darcy_fluxes
 from dnopt.adaptive.system import Observed, System
-from dnopt.arrays import FloatArray
+from dnopt.arrays import SMALLEST, FloatArray
 from dnopt.errors import InputError
 from dnopt.formats.frames import Frame
 from dnopt.formats.matrices import open_matrix, read_matrix, require_finite
-from dnopt.formats.units import SMALLEST
 from dnopt.physics.rays import Cells
 from dnopt.sites.survey import Survey
 from dnopt.study.build_model import build_cells, require_resolvable

@@ -11,7 +11,7 @@ from tests.helpers import WORKFLOWS, arrival_covariance, network_of, regularized
 @pytest.mark.parametrize(("size", "gap"), [(13, 0.02), (320, 0.005)])
 def test_seafloor_is_near_its_bound(run, size, gap):
     result = run(WORKFLOWS / "seafloor.toml", overrides={"design.size": size})
-    print(f"gap {result.summary['gap']:.3%}")
+    print(f"gap {result.summary['bound_gap']:.3%}")
     assert len(result.design.drop_duplicates(["x", "y"])) == size
     assert 0 <= result.upper_bound - result.value < gap * result.value
 

@@ -22,7 +22,11 @@ def measure(scratch: Path) -> None:
     show("whole process / NumPy's physics on one core", text, whole.seconds <= 2 * peer)
     show("stages", ", ".join(f"{name} {seconds:.1f} s" for name, seconds in whole.summary["seconds"].items()))
     show("largest process", f"{whole.gibibytes:.2f} GiB, target at most 2", whole.gibibytes <= 2)
-    show("gap to the bound", f"{whole.summary['gap']:.2%} at rank {whole.summary['rank']}", whole.summary["gap"] < 0.01)
+    show(
+        "gap to the bound",
+        f"{whole.summary['bound_gap']:.2%} at rank {whole.summary['rank']}",
+        whole.summary["bound_gap"] < 0.01,
+    )
 
 
 def plain_physics(positions: FloatArray, events: FloatArray) -> None:

@@ -57,7 +57,7 @@ def carry_out_linear(linear: Linear, workspace: Workspace, folder: Location, rep
         "bayesian": linear.bayesian,
         "value": designed.value,
         "upper_bound": bound,
-        "gap": (bound - designed.value) / bound if bound else None,
+        "bound_gap": (bound - designed.value) / bound if bound else None,
         "size": len(layout.rows) // linear.rows_per_site,
         "sources": len(layout.sources),
         "receivers": len(layout.receivers),

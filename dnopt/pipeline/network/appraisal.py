@@ -53,7 +53,8 @@ def appraise(subject: Subject) -> dict[str, Any]:
     figures, stability = evaluation.figures(), _stability(subject, evaluation)
     data = evaluation.samples().part(slice(4096)).at(evaluation.members[OURS])
     normality = check_normality(data.values[:, np.isfinite(data.variance[0])], np.random.default_rng(0))
-    warnings = [*_defeats(figures, simulator), *figures[0]["warnings"]]
+    # Saturation that Laplace's method made up for is told beside the figures, and needs no alarm.
+    warnings = [*_defeats(figures, simulator), *([] if figures[0]["laplace_share"] else figures[0]["warnings"])]
     if normality and not normality.passed:
         warnings.append(
             f"Differences between data are not Gaussian (quantile correlation {normality.quantile_correlation:.3f}, "
@@ -128,7 +129,9 @@ def _defeats(figures: list[dict[str, Any]], simulator: Simulator) -> list[str]:
         advice = (
             "More design.restarts may close the gap." if tried else f'Set design.refine = "{remedy}" to improve it.'
         )
-        found.append(f"The {other['design']} layout beats this design, with {what}. {advice}")
+        found.append(
+            f"The {other['design']} layout beats this design, with {what}; the criterion is only a surrogate. {advice}"
+        )
     return found
 
 

@@ -123,10 +123,10 @@ class Evaluation:
     def _warnings(self, lower: float, upper: float, laplace: float) -> list[str]:
         if upper - lower < _SATURATED:
             return []
-        outcome = "Gain and error are then too low and too high; use more samples."
+        outcome = "Gain and error are then too low and too high."
         if laplace:
             outcome = f"Laplace's method completes gain and error for {laplace:.0%} of the events."
         return [
-            f"{self.sample_count:,} samples are too few to resolve this design's posteriors: nested Monte Carlo "
-            f"saturates, and its lower estimate is {lower:.1f} nats. {outcome}"
+            f"The posteriors are so narrow that {self.sample_count:,} samples are too few for nested Monte Carlo, which "
+            f"saturates at {lower:.1f} nats. {outcome} appraisal.samples, or --samples of evaluate, takes more."
         ]

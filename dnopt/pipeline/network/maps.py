@@ -38,7 +38,8 @@ def overview(simulator: Simulator, ids: IntArray) -> dict[str, Any]:
     events = simulator.locator(simulator.draw(Stream.TEST, 1024)).round(2).tolist() if simulator.locator else []
     existing = (ids >= network.candidate_count).tolist()
     stations = {"positions": network.sites.positions[ids].tolist(), "names": network.names(ids), "existing": existing}
-    return {**shown, "events": events, "stations": stations}
+    removed = np.setdiff1d(np.arange(network.candidate_count, len(network.sites)), ids)
+    return {**shown, "removed": network.sites.positions[removed].tolist(), "events": events, "stations": stations}
 
 
 def place_maps(simulator: Simulator, design: Sites) -> dict[str, Any]:
@@ -118,4 +119,9 @@ def _posterior(simulator: Simulator, design: Sites, event: FloatArray) -> dict[s
     logs -= 0.5 * np.square((models - prior.mean) @ np.linalg.pinv(prior.root).T).sum(axis=1)
     density = np.exp(logs - logs.max()).reshape(side, side, side)
     marginals = [(part.T / part.max()).round(4).tolist() for part in (density.sum(axis=2), density.sum(axis=1))]
-    return {"event": event.tolist(), "axes": [axis.tolist() for axis in axes], "marginals": marginals}
+    return {
+        "event": event.tolist(),
+        "axes": [axis.tolist() for axis in axes],
+        "marginals": marginals,
+        "deep": bool(spread[2] > 1e-3),
+    }

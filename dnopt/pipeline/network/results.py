@@ -66,7 +66,7 @@ def network_summary(designed: Designed) -> dict[str, Any]:
         "value": finite(designed.value),
         "value_fresh": finite(designed.fresh_value),
         "upper_bound": bound,
-        "gap": (bound - designed.value) / bound if bound else None,
+        "bound_gap": (bound - designed.value) / bound if bound else None,
         "size": len(new),
         "existing": len(designed.ids) - len(new),
         "removed": network.names(np.setdiff1d(np.arange(network.candidate_count, len(network.sites)), designed.ids)),

@@ -24,7 +24,7 @@ from dnopt.store.study_store import Variable, write_study_store
 from dnopt.study.document import Document
 
 MAX_CASES = 10_000
-_FIGURES = ("value", "value_fresh", "upper_bound", "gap", "rank", "samples")
+_FIGURES = ("value", "value_fresh", "upper_bound", "bound_gap", "rank", "samples")
 
 
 @dataclass

@@ -5,8 +5,9 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
+from dnopt.arrays import LARGEST, SMALLEST
 from dnopt.errors import InputError, suggestion
-from dnopt.formats.units import LARGEST, SMALLEST, dimension_of, parse_quantity
+from dnopt.formats.units import dimension_of, parse_quantity
 
 _LONGEST = 1e9  # metres
 
