@@ -128,5 +128,5 @@ class Evaluation:
             outcome = f"Laplace's method completes gain and error for {laplace:.0%} of the events."
         return [
             f"The posteriors are so narrow that {self.sample_count:,} samples are too few for nested Monte Carlo, which "
-            f"saturates at {lower:.1f} nats. {outcome} appraisal.samples, or --samples of evaluate, takes more."
+            f"saturates at {lower:.1f} nats. {outcome} appraisal.samples or --samples takes more."
         ]
