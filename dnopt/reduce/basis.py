@@ -6,18 +6,21 @@ from dnopt.arrays import FloatArray
 
 _DIRECT = 192  # a matrix with a side this short is decomposed outright
 _FIRST_STEP = 64
+_SINGLE_UP_TO = 1e7  # the squared length of rows for which single precision finds the span well enough
 
 
 def learn_basis(rows: FloatArray) -> FloatArray:
-    """Orthonormal columns outside whose span no row has a squared length above 1. Overwrites `rows`."""
+    """Orthonormal columns outside whose span no row has a squared length above 1. May overwrite `rows`."""
     outside: FloatArray
     if min(rows.shape) <= _DIRECT:
         span = np.linalg.qr(rows.T)[0]
         coefficients, outside = rows @ span, np.zeros(len(rows))
     else:
-        span, coefficients, outside = _random_span(rows)
+        moderate = np.vecdot(rows, rows).max() < _SINGLE_UP_TO
+        span, coefficients, outside = _random_span(rows.astype(np.float32) if moderate else rows)
     rotation = np.linalg.svd(np.linalg.qr(coefficients, mode="r"), full_matrices=False)[2].T
-    return np.asarray(span @ rotation[:, : rank_needed(coefficients @ rotation, 1 - outside)])
+    basis = span @ rotation[:, : rank_needed(coefficients @ rotation, 1 - outside)]
+    return np.asarray(basis if basis.dtype == float else np.linalg.qr(basis.astype(float))[0])
 
 
 def rank_needed(coefficients: FloatArray, allowed: FloatArray | float) -> int:
@@ -29,10 +32,10 @@ def rank_needed(coefficients: FloatArray, allowed: FloatArray | float) -> int:
 def _random_span(rest: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Grow a randomized range, a block at a time, until what lies outside it is well under the tolerance."""
     random = np.random.default_rng(0)
-    span, coefficients = np.zeros((rest.shape[1], 0)), []
+    span, coefficients = np.zeros((rest.shape[1], 0), rest.dtype), []
     while True:
         step = min(max(_FIRST_STEP, span.shape[1] // 2), min(rest.shape) - span.shape[1])
-        block = (random.standard_normal((step, len(rest))) @ rest).T
+        block = (random.standard_normal((step, len(rest))).astype(rest.dtype) @ rest).T
         for _ in range(2):  # once more, because an exhausted matrix gives columns that are mere round-off
             block = np.linalg.qr(block - span @ (span.T @ block))[0]
         coefficients.append(rest @ block)

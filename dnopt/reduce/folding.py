@@ -76,7 +76,7 @@ def apply_folds(source: RowSource, ids: IntArray, moments: Moments, folds: Seque
         done = 0
         for tile in source.tiles(ids, fold.samples):
             span = slice(done, done := done + len(tile.mean))
-            np.matmul(tile.centred, fold.basis[modes:-1], out=root[span])
+            root[span] = tile.centred.astype(fold.basis.dtype, copy=False) @ fold.basis[modes:-1]
             scatter[span], mean[span], noise[span] = np.vecdot(tile.centred, tile.centred), tile.mean, tile.noise
         added = fold.samples.stop - fold.samples.start
         shift, pooled_mean, pooled_noise = _pooled(moments, mean, noise, added)

@@ -21,6 +21,7 @@ from dnopt.store.location import Location
 _ATTEMPTS = 6
 _EXACT_ROWS = 256  # so few data are not worth compressing
 _DOUBLE_ENTRIES = 2**21
+_SINGLE_ROUND_OFF = 2e-5  # of a row's variance: a hundred times what single precision errs by
 
 
 @dataclass(frozen=True)
@@ -133,8 +134,12 @@ def _begin(
     arrays = FactorArrays.create(
         location, shape, block_sites(source.site_count, shape[1] * modes), float if double else np.float32
     )
+    # The products can be single too, and twice as fast, where their round-off is lost in what is discarded.
+    single = (
+        not (double or goal.keep_basis) and _SINGLE_ROUND_OFF * pilot.pivots[0] * len(pilot.folds) < pilot.tolerance
+    )
     for index, fold in enumerate(pilot.folds):
-        write_array(location / f"basis-{index}", ("column", "mode"), fold.basis)
+        write_array(location / f"basis-{index}", ("column", "mode"), fold.basis.astype(np.float32 if single else float))
     if pilot.rows is not None:
         arrays.write(slice(None), pilot.rows)
     folds = [(fold.samples.start, fold.samples.stop) for fold in pilot.folds]

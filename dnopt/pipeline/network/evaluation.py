@@ -127,6 +127,6 @@ class Evaluation:
         if laplace:
             outcome = f"Laplace's method completes gain and error for {laplace:.0%} of the events."
         return [
-            f"The posteriors are so narrow that {self.sample_count:,} samples are too few for nested Monte Carlo, which "
-            f"saturates at {lower:.1f} nats. {outcome} appraisal.samples or --samples takes more."
+            f"For posteriors this narrow, {self.sample_count:,} samples are too few: nested Monte Carlo "
+            f"saturates at {lower:.1f} nats. {outcome} For more, set appraisal.samples or --samples."
         ]
