@@ -45,29 +45,44 @@ def run_trials(
     random: np.random.Generator,
     leave_out: bool = False,
 ) -> Trials:
-    """With `leave_out`, a sample that is the event itself does not count: a catalogue stands for future events."""
+    """`leave_out` is for a catalogue, which stands for future events.
+
+    No event is then compared with itself, and a sample that was drawn many times is one sample with more weight.
+    """
+    shares, twins = np.full(len(samples.models), 1 / len(samples.models)), np.full(len(events.models), -1)
+    if leave_out:
+        _, first, counts = np.unique(samples.models, axis=0, return_index=True, return_counts=True)
+        samples, shares = samples.part(first), counts / counts.sum()
+        places = {model.tobytes(): place for place, model in enumerate(samples.models)}
+        twins = np.array([places.get(model.tobytes(), -1) for model in events.models])
     inner, width, parts = Likelihood(samples, nuisance), max(1, _TABLE_ENTRIES // len(samples.models)), []
-    marks = samples.models.sum(axis=1)
     for start in range(0, len(events.models), width):
         some = events.part(slice(start, start + width))
         outer = Likelihood(some, nuisance)
         data = outer.draw(random)
         table = inner.table(data) - outer.own(data)[:, None]
-        if leave_out:
-            table[some.models.sum(axis=1)[:, None] == marks] = -np.inf
-        parts.append(_trials(table, some, outer, data, samples.models, prior))
+        twin = twins[start : start + width]
+        table[twin >= 0, twin[twin >= 0]] = -np.inf
+        parts.append(_trials(table, some, outer, data, samples.models, shares, prior))
     return Trials.join(parts)
 
 
 def _trials(
-    table: FloatArray, events: Simulated, outer: Likelihood, data: FloatArray, models: FloatArray, prior: PriorMoments
+    table: FloatArray,
+    events: Simulated,
+    outer: Likelihood,
+    data: FloatArray,
+    models: FloatArray,
+    shares: FloatArray,
+    prior: PriorMoments,
 ) -> Trials:
     """`table` holds log likelihoods relative to that of the true event."""
     peak = table.max(axis=1)
     weights = np.exp(np.maximum(table - peak[:, None], -60))  # the floor keeps clear of slow subnormal numbers
-    total = weights.sum(axis=1)
-    upper = np.log(len(models)) - peak - np.log(total)
-    lower = np.log(len(models) + 1) - np.logaddexp(peak + np.log(total), 0)
+    weights *= shares
+    total, effective = weights.sum(axis=1), 1 / (shares @ shares)
+    upper = -peak - np.log(total)
+    lower = np.log(effective + 1) - np.logaddexp(np.log(effective) - upper, 0)
     errors = weights @ models / total[:, None] - events.models
     starved = total**2 < _ENOUGH * np.vecdot(weights, weights)
     # The two biases are equal and opposite to first order.
@@ -76,13 +91,13 @@ def _trials(
         jacobian = events.jacobian[:, outer.heard]
         weighted = np.swapaxes(outer.weighted(jacobian), 1, 2)
         slope, curvature = (weighted @ (data - outer.values)[..., None])[starved], (weighted @ jacobian)[starved]
-        power, evidence, mean, root = _tempered(table[starved], models, prior)
+        power, evidence, mean, root = _tempered(table[starved], models, shares, prior)
         rest, offset = _laplace(1 - power, slope, curvature, mean - events.models[starved], root)
         gain[starved], errors[starved] = -evidence - rest, offset
     return Trials(gain, lower, upper, errors, starved.astype(float))
 
 
-def _tempered(table: FloatArray, models: FloatArray, prior: PriorMoments) -> tuple[FloatArray, ...]:
+def _tempered(table: FloatArray, models: FloatArray, shares: FloatArray, prior: PriorMoments) -> tuple[FloatArray, ...]:
     """The power β, the log evidence under it, and the mean and covariance root of the posterior that it gives."""
     count, nearest = len(table), min(_NEAREST, len(models))
     if prior.root.shape[1] > _LOCAL_DIMENSIONS:
@@ -90,10 +105,10 @@ def _tempered(table: FloatArray, models: FloatArray, prior: PriorMoments) -> tup
     best = np.argpartition(table, -nearest, axis=1)[:, -nearest:]
     peak = table.max(axis=1)
     logs = np.maximum(np.take_along_axis(table, best, axis=1) - peak[:, None], -1e30)
-    low, high = np.full(count, -40.0), np.zeros(count)
+    low, high, held = np.full(count, -40.0), np.zeros(count), shares[best]
     for _ in range(10):
         middle = (low + high) / 2
-        weights = np.exp(np.maximum(np.exp(middle)[:, None] * logs, -60))
+        weights = held * np.exp(np.maximum(np.exp(middle)[:, None] * logs, -60))
         plenty = weights.sum(axis=1) ** 2 > min(_TEMPERED, nearest / 2) * np.vecdot(weights, weights)
         low, high = np.where(plenty, middle, low), np.where(plenty, high, middle)
     power, total = np.exp(middle), weights.sum(axis=1)
@@ -101,7 +116,7 @@ def _tempered(table: FloatArray, models: FloatArray, prior: PriorMoments) -> tup
     mean = np.einsum("ik,ikp->ip", weights, models[best])
     deviations = (models[best] - mean[:, None]) * np.sqrt(weights)[..., None]
     root = np.swapaxes(np.linalg.qr(deviations, mode="r"), 1, 2)
-    return power, power * peak + np.log(total / len(models)), mean, root
+    return power, power * peak + np.log(total), mean, root
 
 
 def _laplace(

@@ -63,7 +63,7 @@ class Simulated:
         jacobian = None if self.jacobian is None else self.jacobian[:, sites]
         return Simulated(self.models, self.positions[sites], self.values[:, sites], self.variance[:, sites], jacobian)
 
-    def part(self, models: slice) -> "Simulated":
+    def part(self, models: slice | IntArray) -> "Simulated":
         jacobian = None if self.jacobian is None else self.jacobian[models]
         return Simulated(self.models[models], self.positions, self.values[models], self.variance[models], jacobian)
 

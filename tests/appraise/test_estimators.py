@@ -57,6 +57,16 @@ def test_gain_and_error(parameters, sigma, starved, nuisance):
     assert np.sqrt(np.square(trials.errors).sum(axis=1).mean()) == pytest.approx(error, rel=0.06)
 
 
+def test_drawing_a_catalogue_many_times_over_adds_no_certainty():
+    problem = Problem(3, 0.3, Nuisance())
+    catalogue, (gain, error) = problem.simulate(1, 512), problem.exact()
+    samples = catalogue.part(np.arange(8192) % 512)
+    trials = run_trials(catalogue, samples, Nuisance(), problem.moments, np.random.default_rng(1), leave_out=True)
+    assert trials.lower.max() <= np.log(513) + 1e-9 < gain
+    assert trials.gain.mean() == pytest.approx(gain, abs=0.2)
+    assert np.sqrt(np.square(trials.errors).sum(axis=1).mean()) == pytest.approx(error, rel=0.1)
+
+
 @pytest.mark.parametrize("nuisance", [Nuisance(), SHARED], ids=["plain", "nuisance"])
 @pytest.mark.parametrize(
     ("measure", "score"), [("information", lambda x: x[0]), ("location-error", lambda x: -np.log(x[1]))]

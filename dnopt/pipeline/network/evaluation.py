@@ -126,7 +126,10 @@ class Evaluation:
         outcome = "Gain and error are then too low and too high."
         if laplace:
             outcome = f"Laplace's method completes gain and error for {laplace:.0%} of the events."
+        few, remedy = f"{self.sample_count:,} samples", "set appraisal.samples or --samples"
+        if is_bare_catalogue(self.simulator.network.prior):
+            few, remedy = f"{few} of the catalogue's own events", f"smooth the catalogue, or {remedy}"
         return [
-            f"For posteriors this narrow, {self.sample_count:,} samples are too few: nested Monte Carlo "
-            f"saturates at {lower:.1f} nats. {outcome} For more, set appraisal.samples or --samples."
+            f"For posteriors this narrow, {few} are too few: nested Monte Carlo saturates at {lower:.1f} nats. "
+            f"{outcome} For more, {remedy}."
         ]
