@@ -30,7 +30,7 @@ def evaluate(
     keys = options.table_keys(columns, units) | {"z": z}
     found = evaluate_designs(
         options.document(study, settings),
-        [{"file": design, **keys} for design in designs],
+        [design if _is_own(Path(design)) else {"file": design, **keys} for design in designs],
         cluster,
         with_existing=with_existing,
         samples=samples,
@@ -56,6 +56,11 @@ def report(
     result = Result.open(folder)
     report_again(result, find_target(cluster, Path(result.summary["study_folder"]), workers, None), Monitor(not quiet))
     print(f"Wrote {result.location / 'report.html'}")
+
+
+def _is_own(design: Path) -> bool:
+    """Results of dnopt are exempt from the options that describe other people's files."""
+    return design.is_dir() or (design.name == "design.csv" and design.with_name("summary.json").exists())
 
 
 def _describe(found: dict[str, Any]) -> str:

@@ -81,7 +81,7 @@ class Factor:
     def from_covariance(cls, matrix: ArrayLike, sigma: ArrayLike = 1.0) -> "Factor":
         """From the covariance of the noise-free data, one datum per site."""
         root = covariance_root(_numbers(matrix, "The covariance", (2,), "a square matrix"), "The covariance")
-        return cls(_whitened(root[:, None], _noise(sigma, root.shape)[:, None]))
+        return cls(_whitened(root[:, None], _noise(sigma, root.shape, per_value=False)[:, None]))
 
     @classmethod
     def from_jacobian(

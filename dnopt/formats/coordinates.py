@@ -1,18 +1,18 @@
-"""Which columns of a table give positions, and whether their units are beyond doubt."""
+"""Which columns of a table give places on the map, and whether their units are beyond doubt."""
+
+import re
 
 import numpy as np
 
 from dnopt.arrays import FloatArray
 from dnopt.errors import InputError
+from dnopt.formats.headers import squeeze
 from dnopt.formats.tables import Table
 from dnopt.formats.units import unit_symbol
 
 _GEOGRAPHIC = ("longitude", "latitude")
 _CARTESIAN = ("x", "y")
-# No mountain is higher and no earthquake deeper, so bigger values cannot be kilometres.
-_HIGHEST_KM = 9.0
-_DEEPEST_KM = 800.0
-_NO_DATA = (-999.0, -9999.0, -99999.0, -999999.0, -32768.0, -12345.0, 9999.0, 99999.0)
+_MINUTES = re.compile(r"(lat|lon|long|latitude|longitude)?(min|minutes)|(lat|lon|long)m")
 
 
 def horizontal_positions(table: Table, prefer_geographic: bool) -> tuple[FloatArray, bool]:
@@ -22,25 +22,10 @@ def horizontal_positions(table: Table, prefer_geographic: bool) -> tuple[FloatAr
     positions = np.column_stack([table.numbers(name, "angle" if geographic else "length") for name in pair])
     if geographic:
         _check_degrees(table, pair, positions)
+        positions = _on_their_sides(table, pair, positions)
     else:
         _check_metres(table, positions)
     return positions, geographic
-
-
-def vertical_positions(table: Table, role: str, geographic: bool) -> FloatArray | None:
-    """Metres up from sea level with NaN for blanks, or None if no column gives them."""
-    present = [name for name in ("z", "elevation", "depth") if table.has(name)]
-    present = [name for name in present if table.assigned(name)] or present
-    present = [name for name in present if not np.isnan(table.numbers(name, "length")).all()]
-    if not present:
-        return None
-    name = "depth" if role == "events" and "depth" in present else present[0]
-    values = _lengths(table, name, role, geographic)
-    if name == "depth" or table.column(name).downward:
-        return 0.0 - values
-    if name == "elevation" and "depth" in present and not _mirrored(values, table.numbers("depth", "length")):
-        return values - np.nan_to_num(_lengths(table, "depth", role, geographic))
-    return values
 
 
 def _horizontal_columns(table: Table, prefer_geographic: bool) -> tuple[str, str]:
@@ -74,13 +59,42 @@ def _check_degrees(table: Table, pair: tuple[str, str], positions: FloatArray) -
             )
 
 
+def _on_their_sides(table: Table, pair: tuple[str, str], degrees: FloatArray) -> FloatArray:
+    """South and west may be said by the header, or by a letter in the next column."""
+    after = [table.following(name) for name in pair]
+    for axis, (name, beside) in enumerate(zip(pair, after, strict=True)):
+        if beside and _MINUTES.fullmatch(squeeze(beside.label)) and not np.nan_to_num(degrees[:, axis] % 1).any():
+            raise InputError(
+                f"{table.path}: '{table.column(name).label}' has its minutes in the next column. Write decimal "
+                "degrees, or one cell such as 35°42.5'N."
+            )
+        # Negative numbers under such a header carry their sign already.
+        if table.column(name).south_or_west and (degrees[:, axis] > 0).any():
+            degrees[:, axis] *= -1
+    first = table.take(np.arange(min(len(table), 100)))
+    if all(after) and all(
+        set() < {text.upper() for text in first.following_texts(name)} - {""} <= set(letters)
+        for name, letters in zip(pair, ("EW", "NS"), strict=True)
+    ):
+        negative = np.column_stack([np.isin(table.following_texts(name), list("WSws")) for name in pair])
+        return np.where(negative, -np.abs(degrees), degrees)
+    return degrees
+
+
 def _check_metres(table: Table, positions: FloatArray) -> None:
-    """Refuse bare x and y that look like degrees, as GIS exports write them, or of which only one has a unit."""
+    """Refuse bare x and y that look like degrees, as GIS exports write them, or that may share another's unit."""
     units = [table.column(name).unit for name in _CARTESIAN]
     if any(units):
         if not all(units) and unit_symbol("".join(units)) != "m":
             raise InputError(f'{table.path}: only one of x and y has a unit. Set units = {{ x = "...", y = "..." }}.')
         return
+    vertical = [table.column(name) for name in ("z", "elevation", "depth") if table.has(name)]
+    for column, unit in ((column, unit_symbol(column.unit)) for column in vertical):
+        if unit in ("ft", "ftUS") or (unit == "km" and not (np.abs(positions) > 1000).any()):
+            raise InputError(
+                f"{table.path}: x and y have no unit, and '{column.label}' is in {unit}. "
+                f'Set units = {{ x = "{unit}", y = "{unit}" }} or units = {{ x = "m", y = "m" }}.'
+            )
     if (np.abs(positions) > (360, 90)).any():
         return
     known = positions[np.isfinite(positions).all(axis=1)]
@@ -90,37 +104,3 @@ def _check_metres(table: Table, positions: FloatArray) -> None:
             f"{table.path}: x and y have no unit, and their values fit degrees as well as metres. "
             'Set units = { x = "deg", y = "deg" } for longitude and latitude, or units = { x = "m", y = "m" }.'
         )
-
-
-def _lengths(table: Table, name: str, role: str, geographic: bool) -> FloatArray:
-    column = table.column(name)
-    values = _without_no_data(table.numbers(name, "length"))
-    if column.unit:
-        return values
-    largest = np.nanmax(np.abs(values))
-    deep = name == "depth" or column.downward
-    beside = "m" if geographic else unit_symbol(table.column("x").unit) or "m"
-    fits_km = 0 < largest < (_DEEPEST_KM if deep or role == "events" else _HIGHEST_KM)
-    other = "km" if fits_km and (deep or geographic or beside == "km") else beside
-    if other != "m" and largest > 0 and (fits_km or other != "km"):
-        raise InputError(
-            f"{table.path}: column '{column.label}' has no unit, and its values ({np.nanmin(values):g} to "
-            f"{np.nanmax(values):g}) fit both m and {other}. "
-            f'Set units = {{ {name} = "{other}" }} or units = {{ {name} = "m" }}.'
-        )
-    return values
-
-
-def _without_no_data(values: FloatArray) -> FloatArray:
-    """Blank the likes of -9999 where they lie far from every other value."""
-    suspect = np.isin(values, _NO_DATA)
-    others = values[~suspect & ~np.isnan(values)] if suspect.any() else values[:0]
-    if not others.size:
-        return values
-    margin = max(float(np.ptp(others)) / 2, 500.0)
-    return np.where(suspect & ((values < others.min() - margin) | (values > others.max() + margin)), np.nan, values)
-
-
-def _mirrored(elevation: FloatArray, depth: FloatArray) -> bool:
-    """Whether depth only repeats the elevation, as in lists of seafloor stations, and so is no burial."""
-    return bool(np.allclose(elevation, -depth, equal_nan=True))

@@ -65,6 +65,20 @@ class Frame:
         east, north = np.broadcast_arrays(np.asarray(x, dtype=float) / metres, np.asarray(y, dtype=float) / metres)
         return self._finite(*transformer.transform(east, north, direction="INVERSE"))
 
+    def north(self, points: FloatArray) -> FloatArray:
+        """The way to true north at each of some points, in degrees clockwise from y."""
+        longitude, latitude = self.to_degrees(points[:, 0], points[:, 1])
+        step = np.where(latitude > 0, -1e-4, 1e-4)  # away from the pole
+        x, y = self.to_metres(longitude, latitude + step)
+        return np.asarray(np.degrees(np.arctan2((x - points[:, 0]) * step, (y - points[:, 1]) * step)))
+
+    def distortion(self, point: FloatArray) -> float:
+        """The share by which short distances on the map differ from those on the ground, at worst."""
+        from pyproj import Geod
+
+        here, near = self.to_degrees([point[0]] * 2, [point[1]] * 2), self.to_degrees(*(point[:2] + np.eye(2)).T)
+        return float(np.abs(1 / Geod(ellps="WGS84").inv(*here, *near)[2] - 1).max())
+
     def _finite(self, first: ArrayLike, second: ArrayLike) -> tuple[FloatArray, FloatArray]:
         if not (np.isfinite(first).all() and np.isfinite(second).all()):
             raise InputError(f"Some points lie outside the area that '{self.crs}' can map. Check them and `crs`.")

@@ -175,8 +175,19 @@ def _labelled(path: Path, engine: str, variable: str | int | None) -> Grid:
             _grid_mapping(dataset, field),
             _axis_unit(path, x, y),
             stated_unit(str(field.attrs.get("units", ""))) or (hinted if unit_symbol(hinted) else ""),
-            str(field.attrs.get("positive", "")).lower() == "down",
+            _counts_downward(field),
         )
+
+
+def _counts_downward(field: Any) -> bool:
+    if "positive" in field.attrs:
+        return str(field.attrs["positive"]).lower() == "down"
+    labels = (field.name, field.attrs.get("standard_name"), field.attrs.get("long_name"))
+    if not any(parse_header(str(label)).downward for label in labels):
+        return False
+    # Many a "depth" holds negative heights.
+    some = _blanked(field[tuple(slice(None, None, size // 32 + 1) for size in field.shape)].to_numpy(), None)
+    return bool(np.count_nonzero(some > 0) > np.count_nonzero(some < 0))
 
 
 def _variable(path: Path, dataset: Any, variable: str | int | None) -> str:

@@ -20,7 +20,7 @@ ALIASES = {
         "name": "station stationcode sta stacode stn stationid code name stationname site siteid sitename label "
         "sensor receiver id eventid",
         "network": "network networkcode net",
-        "magnitude": "magnitude mag mw ml m",
+        "magnitude": "magnitude mag mw ml mlv mj mjma m",
         "time": "time origintime timestring datetime origindate date timeutc datetimeutc utc",
         "type": "eventtype type evtype etype",
         "start": "starttime startdate start ondate ontime opened installed",
@@ -40,7 +40,15 @@ _DATUM = re.compile(
     r"(?<![a-z])(wgs[ _-]?84|epsg[: ]?\d+|nad ?83|navd ?88|etrs ?89|utm( ?zone)? ?(\d+[a-z]?)?|a\.?m?\.?s\.?l\.?|msl|"
     r"b\.?s\.?l\.?|(above|below)[ _](mean[ _])?(sea[ _]level|msl)|(positive[ _])?(up|down)(wards?)?|decimal)(?![a-z])"
 )
-_DOWNWARD = re.compile(r"(?<![a-z])(down|downwards?|below|b\.?s\.?l|depth)(?![a-z])")
+_DOWNWARD = re.compile(r"(?<![a-z])(down|downwards?|below|m?b\.?s\.?l)(?![a-z])")
+_UPWARD = re.compile(r"(?<![a-z])(up|upwards?|above|m?a\.?m?\.?s\.?l)(?![a-z])")
+_DEPTH = re.compile(r"(?<![a-z])depth(?![a-z])")
+_SEA_LEVEL = re.compile(r"(?<![a-z])(m?[abm]\.?m?\.?s\.?l|sea[ _-]?level)(?![a-z])")
+# Without brackets or degrees, an S after a latitude may stand for seconds.
+_SIDED = re.compile(
+    r"(lon|long|longitude)[ _(\[]+(?:(?:°|deg|degrees?)[ _]?)?(?:w|west)[)\]]?|"
+    r"(lat|latitude)(?:[ _(\[]+(?:°|deg|degrees?)[ _]?s(?:outh)?|[ _(\[]+south|[ _]*[(\[]s)[)\]]?"
+)
 _SUFFIX = re.compile(r"(.+?)[\s_/,.-]+(?:in[\s_]+)?([^\s_,]+)")
 _SPEED_UNIT = re.compile(r"(?<=[_ ])(k?m)_(?:per_)?s(?:ec)?$")
 _OWNER = re.compile(r"^(station|sta|site|event|origin|hypocent(re|er)|hypo)")
@@ -53,6 +61,9 @@ class Column:
     key: str  # lower case, without unit or punctuation
     unit: str = ""  # as stated, so perhaps no known unit
     downward: bool = False
+    upward: bool = False
+    from_sea_level: bool = False
+    south_or_west: bool = False
 
 
 def squeeze(text: str) -> str:
@@ -72,6 +83,9 @@ def canonical(name: str) -> str:
 def parse_header(label: str) -> Column:
     """Split a header such as `Depth/km`, `x (m)` or `Longitude (WGS84)` into its name and its unit."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", label.replace("º", "°"))).lower().strip()
+    label = " ".join(label.split())
+    if sided := _SIDED.fullmatch(text):
+        return Column(label, sided[1] or sided[2], "deg", south_or_west=True)
     text = _SPEED_UNIT.sub(r"\1/s", text)
     unit = " ".join(filter(None, map(stated_unit, _BRACKETS.findall(text))))
     name = _BRACKETS.sub(" ", text).strip()
@@ -82,7 +96,11 @@ def parse_header(label: str) -> Column:
     key = squeeze(name)
     if _ROLES.get(bare := _OWNER.sub("", key)) in COORDINATES:
         key = bare
-    return Column(" ".join(label.split()), key, unit, downward=bool(_DOWNWARD.search(text)))
+    down, up = bool(_DOWNWARD.search(text)), bool(_UPWARD.search(text))
+    if "negative" in text and down != up:
+        down, up = up, down
+    up = up and not down
+    return Column(label, key, unit, down or (bool(_DEPTH.search(text)) and not up), up, bool(_SEA_LEVEL.search(text)))
 
 
 def stated_unit(remark: str) -> str:

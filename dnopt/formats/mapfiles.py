@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from pyproj import CRS
 
 MAX_BYTES = 512 * 2**20
-WGS84 = "EPSG:4326"
 CRS_REMEDY = (
     'Set `crs` to its system, such as "EPSG:32633", to "EPSG:4326" for degrees, or to "local" for the study\'s metres.'
 )

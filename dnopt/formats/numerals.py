@@ -9,6 +9,7 @@ BLANKS = frozenset(
     for word in ("", "NA", "N/A", "#N/A", "NaN", "null", "None", "-", "--", "–", "—", "?")
     for spelling in (word, word.lower(), word.upper())
 )
+ANSWERS = {"yes": 1.0, "y": 1.0, "true": 1.0, "no": 0.0, "n": 0.0, "false": 0.0}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _NUMERAL = re.compile(r"[+-]?[.,]?\d([\d.,]*\d)?\.?([eE][+-]?\d+)?")
 _GROUPING = re.compile(r"(?<=\d)[ '’\u202f\u2009](?=\d{3}(?!\d))")
@@ -18,6 +19,9 @@ _GROUPED = {
 }
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _HEMISPHERE = re.compile(r"([\d.,]+)\s*[°º]?\s*([NSEW])")
+_SEXAGESIMAL = re.compile(
+    r"([-−]?)(\d{1,3}) ?[°º] ?([0-5]?\d(?:[.,]\d+)?) ?['′’](?: ?([0-5]?\d(?:[.,]\d+)?) ?(?:[\"″”]|'')?)? ?([NSEW]?)"
+)
 _OTHER = {".": ",", ",": "."}
 
 
@@ -52,11 +56,14 @@ def parse_numeral(text: str, mark: str) -> float | None:
 
 
 def parse_degrees(text: str) -> float | None:
-    """The value of an angle such as `117,504 W`. No angle reaches a thousand, so any mark is the decimal one."""
+    """The value of an angle such as `117,504 W` or `35°42'N`. None reaches 1,000, so any mark is the decimal one."""
     return parse_numeral(_signed_degrees(text).replace(",", "."), ".")
 
 
 def _signed_degrees(text: str) -> str:
+    if match := _SEXAGESIMAL.fullmatch(text):
+        parts = (float(part.replace(",", ".")) / 60**power for power, part in enumerate(match.groups("0")[1:4]))
+        return f"{'-' if match[1] or match[5] in ('S', 'W') else ''}{sum(parts):.12f}"
     match = _HEMISPHERE.fullmatch(text)
     return ("-" if match[2] in "SW" else "") + match[1] if match else text.rstrip("°º ")
 

@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 from dnopt.arrays import FloatArray, IntArray
 from dnopt.errors import InputError
 from dnopt.formats import epochs, screening
-from dnopt.formats.coordinates import horizontal_positions, vertical_positions
+from dnopt.formats.coordinates import horizontal_positions
 from dnopt.formats.decoding import is_xml, read_content, read_head
+from dnopt.formats.heights import vertical_positions
 from dnopt.formats.seismic_xml import xml_cells
 from dnopt.formats.spreadsheet import unguard_text
 from dnopt.formats.station_lists import station_cells
@@ -95,8 +96,8 @@ def _table(path: Path, role: Role, columns: ColumnNames | None, units: Mapping[s
 
 def _from_table(table: Table, role: Role, default_z: float | None, prefer_geographic: bool) -> Points:
     horizontal, geographic = horizontal_positions(table, prefer_geographic)
-    z = vertical_positions(table, role, geographic)
     notes = table.notes
+    z = vertical_positions(table, role, geographic, notes)
     if z is None:
         key = "depth" if role == "events" else "z"
         if default_z is None:
@@ -158,7 +159,7 @@ def _one_row_each(points: Points) -> tuple[Points, str]:
     merged = take_points(points, rows)
     if mixed.any():
         surface = merged.z + np.nan_to_num(merged.table.numbers("depth", "length"))
-        note = _note(merged, np.flatnonzero(mixed), "with sensors at several depths put at the station's elevation")
+        note = _note(merged, np.flatnonzero(mixed), "with sensors at several depths put at the surface")
         merged = replace(merged, z=np.where(mixed, surface, merged.z), notes=[*merged.notes, note])
     return merged, "latest epoch"
 
@@ -189,9 +190,9 @@ def _oddities(points: Points, role: Role) -> list[str]:
         for where, rows in (("from", far), ("above or below", high))
         if rows.size
     ]
-    if role == "events" and points.z.min() > 0:
+    if role == "events" and np.median(points.z) > 0:
         notes.append(
-            f"{points.table.path.name}: all events lie above sea level. "
+            f"{points.table.path.name}: most events lie above sea level. "
             'If the vertical column is a depth, say so with columns = { depth = "..." }.'
         )
     return notes

@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 
 from dnopt.arrays import FloatArray, IntArray
 from dnopt.errors import InputError
+from dnopt.formats.frames import WGS84
 from dnopt.formats.gridfiles import MAX_CELLS, REMEDY, Grid, open_grid
-from dnopt.formats.mapfiles import CRS_REMEDY, WGS84, coordinate_system, fits_degrees, is_local, reading
+from dnopt.formats.mapfiles import CRS_REMEDY, coordinate_system, fits_degrees, is_local, reading
 from dnopt.formats.units import dimension_of, unit_scale
 
 if TYPE_CHECKING:

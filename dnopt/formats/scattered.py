@@ -52,5 +52,5 @@ def read_scattered(
     if len(strays := screening.outliers(screening.in_metres(horizontal[usable], geographic))):
         line = table.line(int(np.flatnonzero(usable)[strays[0]]))
         notes.append(f"{path.name}: {len(strays)} rows lie far from the rest, such as line {line}. They are kept.")
-    downward = role_of(column) == "depth" or column.downward
+    downward = column.downward or (role_of(column) == "depth" and not column.upward)
     return Scattered(horizontal[usable], geographic, values[usable], column.unit, downward, notes)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dnopt.arrays import FloatArray, IntArray
+from dnopt.arrays import BoolArray, FloatArray, IntArray
 
 _EARTH_RADIUS = 6.371e6
 # Sensors of one station, and its position in successive surveys, differ by less. Metres.
@@ -41,6 +41,14 @@ def distinct_stations(names: list[str] | None, places: FloatArray, z: FloatArray
             earlier.append(row)
             kept.append(row)
     return np.array(kept)
+
+
+def among(stations: FloatArray, others: FloatArray) -> BoolArray:
+    """Which stations another list has too, allowing for the rounding of their positions."""
+    reach = float(np.ptp(np.vstack([stations, others]), axis=0).max()) / 500
+    across, vertical = (np.clip(reach, 1, most) for most in (_SAME_PLACE_ACROSS, _SAME_PLACE_VERTICAL))
+    apart = (np.abs(others - station) for station in stations)
+    return np.array([((np.hypot(*d.T[:2]) <= across) & (d[:, 2] <= vertical)).any() for d in apart], dtype=bool)
 
 
 def numbered_repeats(names: list[str]) -> list[str]:

@@ -16,6 +16,7 @@ from dnopt.formats.points import Points, take_points
 
 # The codes of ANSS and ISC catalogues.
 _TYPE_CODES = {"eq": "earthquake", "ke": "earthquake", "qb": "quarryblast", "ex": "explosion"}
+_YEAR_OR_HOUR = ("y", "yy", "yyyy", "yr", "year", "h", "hh", "hr", "hour", "d", "dd")
 _UNTYPED = BLANKS | {"not reported"}
 
 
@@ -39,7 +40,7 @@ def select_points(
         span = " to ".join(str(np.datetime64(int(time), "s")) for time in (*known[:1], *known[-1:]))
         points = _kept(points, keep, np.isnan(times), "`start` and `end`", span)
     if magnitude:
-        _require(points, "magnitude", "magnitude")
+        _require_magnitudes(points)
         points = _within(points, points.table.numbers("magnitude", "number"), magnitude, "magnitude")
     if latitude:
         points = _within(points, points.horizontal[:, 1], latitude, "latitude")
@@ -84,6 +85,17 @@ def _require(points: Points, role: str, key: str) -> None:
         raise InputError(
             f"{points.table.path}: `{key}` needs a {role} column, but there are only {', '.join(points.table.names)}. "
             f'Name it with columns = {{ {role} = "..." }}, or remove the key.'
+        )
+
+
+def _require_magnitudes(points: Points) -> None:
+    _require(points, "magnitude", "magnitude")
+    table = points.table
+    column, before = table.column("magnitude"), table.following("magnitude", -1)
+    if column.key == "m" and before and before.key in _YEAR_OR_HOUR and not table.assigned("magnitude"):
+        raise InputError(
+            f"{table.path}: '{column.label}' after '{before.label}' may be a month or a minute. Name the magnitudes "
+            'with columns = { magnitude = "..." }.'
         )
 
 

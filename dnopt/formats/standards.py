@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from dnopt.formats.headers import Column
+from dnopt.formats.headers import Column, parse_header
 
 # The keys that identify a layout, and its units.
 _STANDARDS: dict[str, tuple[str, dict[str, str]]] = {
@@ -17,6 +17,11 @@ _STANDARDS: dict[str, tuple[str, dict[str, str]]] = {
     "FDSN event": ("eventid time latitude longitude depth author catalog contributor", {"depth": "km"}),
     "NonLinLoc": ("gtsrce label type lat lon zsrce elev", {"zsrce": "km", "elev": "km"}),
 }
+
+
+def lists_channels(labels: list[str]) -> bool:
+    """Whether these are the headers of FDSN channel text."""
+    return {parse_header(label).key for label in labels}.issuperset(_STANDARDS["FDSN channel"][0].split())
 
 
 def with_standard_units(columns: list[Column]) -> list[Column]:

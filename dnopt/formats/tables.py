@@ -56,6 +56,14 @@ class Table:
     def column(self, name: str) -> Column:
         return self._columns[self._index(name)]
 
+    def following(self, name: str, step: int = 1) -> Column | None:
+        """The column to the right of one, or with a negative step, to its left."""
+        index = self._index(name) + step
+        return self._columns[index] if 0 <= index < len(self._columns) else None
+
+    def following_texts(self, name: str) -> list[str]:
+        return self._body.texts(self._index(name) + 1, self._rows)
+
     def line(self, row: int) -> int:
         """The line of the file that holds a row, counted from 1."""
         return self._body.line(int(self._rows[row]))
@@ -98,7 +106,8 @@ class Table:
             values = {text: numerals.parse_degrees(text) for text in distinct}
         else:
             mark = self._decimal_mark(name, distinct)
-            values = {text: numerals.parse_numeral(text, mark) for text in distinct}
+            answers = numerals.ANSWERS if dimension == "number" else {}
+            values = {text: answers.get(text.lower(), numerals.parse_numeral(text, mark)) for text in distinct}
         for text, value in values.items():
             if value is None:
                 raise self._bad_cell(name, text, "is not a number. Write a plain number, or leave the cell blank")

@@ -16,7 +16,7 @@ _SCALES: dict[str, dict[str, float]] = {
     "number": {"%": 0.01},
 }
 _SPELLINGS = {
-    "m": "metre metres meter meters masl mamsl",
+    "m": "metre metres meter meters masl mamsl mbsl",
     "km": "kilometre kilometres kilometer kilometers",
     "um": "µm μm micron microns micrometre micrometres micrometer micrometers",
     "nm": "nanometre nanometres nanometer nanometers",

@@ -82,7 +82,9 @@ def _depths(table: Table, name: str, p: FloatArray, speeds_in_km: bool, notes: l
         values = np.append(0.0, np.cumsum(_filled(table, name, values[:-1])))
         notes.append(f"{file}: thicknesses are counted down from sea level.")
     _filled(table, name, values)
-    if name == "z" and not column.downward:
+    if column.upward:
+        values = 0.0 - values
+    elif name == "z" and not column.downward:
         upward = values[p.argmax()] < values[p.argmin()] or (np.ptp(p) == 0 and values.sum() < 0)
         notes.append(f"{file}: '{column.label}' was read as {'an elevation' if upward else 'a depth'}.")
         values = 0.0 - values if upward else values

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 
 from dnopt.errors import InputError
@@ -40,10 +40,12 @@ def label_of(section: keys.AnyData) -> str:
     return section.name or (section.phase if section.kind == "arrival" else section.kind)
 
 
-def wanted_columns(sections: Sequence[keys.AnyData]) -> dict[str, Wanted]:
-    """The numbers that the physics reads at each site."""
+def wanted_columns(sections: Sequence[keys.AnyData], labels: Container[str] | None = None) -> dict[str, Wanted]:
+    """The numbers that the physics reads at each site, for all data or those with certain labels."""
     wanted = {}
     for index, section in enumerate(sections):
+        if labels is not None and label_of(section) not in labels:
+            continue
         if isinstance(section, keys.FunctionData):
             wanted.update(dict.fromkeys(section.site_columns, Wanted("any")))
         if section.kind == "das":

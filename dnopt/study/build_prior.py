@@ -8,6 +8,7 @@ from dnopt.arrays import FloatArray
 from dnopt.errors import InputError
 from dnopt.formats.frames import Frame
 from dnopt.formats.matrices import read_matrix
+from dnopt.formats.units import dimension_of
 from dnopt.priors import POSITION, Box, Catalogue, Faults, Gaussian, Independent, Mixture, Prior
 from dnopt.study.context import Context, longitude_span
 from dnopt.study.maps import within
@@ -90,8 +91,18 @@ def _independent(section: keys.IndependentPrior) -> Prior:
             arguments = {k: any_unit(v) for k, v in entry.items() if k != "distribution"}
         except InputError as error:
             raise InputError(f"prior.parameters.{name}: {error}") from None
+        _require_fitting_units(name, entry)
         distributions.append((family, arguments))
     return Independent(tuple(section.parameters), tuple(distributions))
+
+
+def _require_fitting_units(name: str, entry: dict[str, str | float]) -> None:
+    for argument, value in entry.items():
+        key, dimension = f"prior.parameters.{name}.{argument}", dimension_of(value)
+        if dimension != "number" and argument not in ("loc", "scale"):
+            raise InputError(f"{key}: scipy.stats takes shapes without a unit, in multiples of `scale` from `loc`.")
+        if name in (*POSITION, "depth") and dimension not in ("number", "length"):
+            raise InputError(f"{key}: '{value}' is not a length.")
 
 
 def _gaussian(section: keys.GaussianPrior, context: Context) -> Prior:
@@ -124,6 +135,8 @@ def _faults(section: keys.FaultsPrior, context: Context) -> Prior:
         context.note(*faults.notes)
         traces = context.place_each(faults.traces, faults.geographic, "prior.file")
         dips, azimuths = faults.dips, faults.dip_azimuths
+        if faults.geographic and context.frame:
+            azimuths = azimuths + context.frame.north(np.array([trace.mean(axis=0) for trace in traces]))
     reach = np.tan(np.radians(90 - dips))[:, None]
     towards = np.column_stack([np.sin(np.radians(azimuths)), np.cos(np.radians(azimuths))])
     return Faults.from_traces(traces, section.depth, reach * towards)

@@ -63,7 +63,7 @@ def _require_affordable(candidates: Sites, size: int, budget: float) -> None:
 
 def _stacked(study: NetworkStudy, candidates: Sites) -> bool:
     """Whether sites lie above one another, so that spacing has to count height."""
-    kinds = {section.kind for section in study.candidates}
-    if "borehole" in kinds or "table" not in kinds:
+    kinds = [section.kind for section in study.candidates]
+    if "borehole" in kinds or kinds in (["grid"], ["line"]):
         return "borehole" in kinds
     return len(np.unique(candidates.positions, axis=0)) > len(np.unique(candidates.positions[:, :2], axis=0))

@@ -80,10 +80,12 @@ def mapped_columns(wanted: Mapping[str, Wanted], positions: FloatArray, context:
     return {name: surface.at(positions) for name, surface in maps.items()}
 
 
-def listed_sites(points: "Points", dimensions: Mapping[str, str], key: str, context: Context) -> Sites:
+def listed_sites(
+    points: "Points", dimensions: Mapping[str, str], key: str, context: Context, blanks: bool = False
+) -> Sites:
     columns = {name: points.table.numbers(name, dimension) for name, dimension in dimensions.items()}
     for name, values in columns.items():
-        if not np.isfinite(values).all():
+        if not (blanks or np.isfinite(values).all()):
             line = points.table.line(int(np.isfinite(values).argmin()))
             raise InputError(f"{points.table.path}, line {line}: '{name}' is blank. Every site needs a value.")
     if set(FIBRE) <= set(columns):
@@ -163,8 +165,10 @@ def _borehole(section: keys.BoreholeCandidates, ground: Surface | None, key: str
         )
     levels = np.minimum(stations_along(span, section.spacing), deepest)
     names = [f"{section.name or 'well'}-{level:.10g}" for level in levels]
-    columns = dict(zip(FIBRE, survey.directions(levels).T, strict=True))
-    return Sites(np.append(head[0], height) + survey.offsets(levels), names, columns)
+    north = np.radians(context.frame.north(head)[0]) if geographic and context.frame else 0.0
+    turn = np.array([[np.cos(north), -np.sin(north), 0], [np.sin(north), np.cos(north), 0], [0, 0, 1]])
+    columns = dict(zip(FIBRE, (survey.directions(levels) @ turn).T, strict=True))
+    return Sites(np.append(head[0], height) + survey.offsets(levels) @ turn, names, columns)
 
 
 def _grid(section: keys.GridCandidates, ground: Surface | None, key: str, context: Context) -> FloatArray:

@@ -8,22 +8,58 @@ import numpy as np
 from dnopt.arrays import FloatArray, IntArray
 from dnopt.errors import InputError, suggestion
 from dnopt.sites import Sites
-from dnopt.sites.sites import COST, INSTRUMENT, SLOPE
+from dnopt.sites.sites import COST, INSTRUMENT
+from dnopt.study.build_data import label_of, wanted_columns
 from dnopt.study.build_sites import Wanted, build_candidates, limits, listed_sites, mapped_columns
 from dnopt.study.context import Context
+from dnopt.study.schema.candidates import AnyCandidates
 from dnopt.study.schema.study import NetworkStudy, StationsKeys
 
 
 def all_candidates(study: NetworkStudy, wanted: Mapping[str, Wanted], context: Context) -> Sites:
     sections = study.candidates
-    permits = {each.column: Wanted("number") for each in study.instruments if each.column}
     keys = [f"candidates.{index}" if len(sections) > 1 else "candidates" for index in range(len(sections))]
-    sets = [build_candidates(s, {**wanted, **permits}, key, context) for s, key in zip(sections, keys, strict=True)]
+    sets = [build_candidates(s, _needs(study, s), key, context) for s, key in zip(sections, keys, strict=True)]
+    sets = [_completed(sites, sets, wanted) for sites in sets]
     if study.instruments:
         sets = [part for index in range(len(study.instruments)) for part in _permitted(study, index, sets, context)]
-    unwanted = {SLOPE, *permits} - set(wanted)
     joined = Sites.concatenate(sets)
-    return replace(joined, columns={name: values for name, values in joined.columns.items() if name not in unwanted})
+    columns = {name: values for name, values in joined.columns.items() if name in (*wanted, COST, INSTRUMENT)}
+    joined = replace(joined, columns=columns)
+    return joined if [section.kind for section in sections] == ["grid"] else _distinct(joined, context)
+
+
+def _needs(study: NetworkStudy, section: AnyCandidates) -> dict[str, Wanted]:
+    """A set needs columns only for the instruments that may stand there."""
+    allowed = [each for each in study.instruments if each.candidates is None or section.name in each.candidates]
+    labels = {name for each in allowed for name in each.data or ()}
+    limited = allowed and all(each.data for each in allowed) and labels <= set(map(label_of, study.data))
+    permits = {each.column: Wanted("number") for each in allowed if each.column}
+    return permits | wanted_columns(study.data, labels if limited else None)
+
+
+def _completed(sites: Sites, sets: Sequence[Sites], wanted: Mapping[str, Wanted]) -> Sites:
+    """Data that a set does not record are computed and then silenced, so any valid number serves."""
+    fillers = {
+        name: np.full(len(sites), next((each.columns[name][0] for each in sets if name in each.columns), 1.0))
+        for name in wanted
+        if name not in sites.columns
+    }
+    return replace(sites, columns={**sites.columns, **fillers})
+
+
+def _distinct(sites: Sites, context: Context) -> Sites:
+    """A site that is listed twice could be chosen twice."""
+    numbers = [*sites.positions.T, *sites.columns.values()]
+    marks = np.sort(
+        sum((values * np.sqrt(index + np.pi) for index, values in enumerate(numbers)), np.zeros(len(sites)))
+    )
+    if np.diff(marks).all():  # far quicker than comparing rows
+        return sites
+    first = np.sort(np.unique(np.column_stack(numbers), axis=0, return_index=True)[1])
+    if len(first) < len(sites):
+        context.note(f"candidates: dropped {len(sites) - len(first):,} of {len(sites):,} sites, which repeat another.")
+    return sites.take(first)
 
 
 def _permitted(study: NetworkStudy, index: int, sets: Sequence[Sites], context: Context) -> list[Sites]:
@@ -56,7 +92,7 @@ def read_stations(
     """Values that neither the file nor a map has are borrowed from the nearest of the sites `near`."""
     points = context.points(keys, key, "stations", keys.z, keys.active)
     listed = {name: want.dimension for name, want in wanted.items() if want.map is None and points.table.has(name)}
-    sites = listed_sites(points, listed, key, context)
+    sites = listed_sites(points, listed, key, context, blanks=True)
     columns = {**sites.columns, **mapped_columns(wanted, sites.positions, context)}
     for name in wanted:
         values = columns.setdefault(name, np.full(len(sites), np.nan))
@@ -75,10 +111,13 @@ def read_stations(
 def _instruments(given: Sequence[str], default: str | None, key: str, study: NetworkStudy) -> FloatArray:
     """Indices among the study's instruments; one past the last stands for a station that records all data."""
     known = [instrument.name for instrument in study.instruments]
-    names = [name or default for name in given]
+    names = [name if name in known else default or name for name in given]
     for name in filter(None, names):
         if name not in known:
-            raise InputError(f"{key}: '{name}' is not among [[instruments]]. {suggestion(name, known)}")
+            raise InputError(
+                f"{key}: '{name}' is not among [[instruments]]. {suggestion(name, known)} "
+                "`instrument` beside the file serves for all other types."
+            )
     return np.array([known.index(name) if name else len(known) for name in names], dtype=float)
 
 

@@ -35,6 +35,7 @@ def build_role(sections: Sequence[AnyCandidates], key: str, context: Context) ->
     if any(each.cost or each.cost_column or each.cost_map for each in sections):
         raise InputError(f"{key}: this kind of study has no budget, so it takes no costs.")
     sets = [build_candidates(each, {}, f"{key}.{index}", context) for index, each in enumerate(sections)]
+    context.require_true_scale(sets[0].positions)
     pieces = []
     for section, sites in zip(sections, sets, strict=True):
         if section.kind == "line" or section.kind == "borehole":

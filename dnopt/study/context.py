@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from dnopt.formats.points import Points, Role
 
 FLAT_EARTH_RADIUS = 1_000_000.0  # metres from the centre; there, a flat distance errs by about 0.4%
+_MOST_DISTORTION = 0.05
 _TIE = "Set `crs` to their projected system, or `origin = [longitude, latitude]` for x = y = 0."
 
 
@@ -75,7 +76,27 @@ class Context:
             select=lambda found: select_points(found, **filters),
         )
         self.note(*points.notes)
+        if self._counts_in_feet and not points.geographic and not points.table.column("x").unit:
+            raise InputError(
+                f"{points.table.path}: x and y have no unit, and `crs` does not count in metres. "
+                'Set units = { x = "ftUS", y = "ftUS" }, or "ft" or "m".'
+            )
         return points
+
+    @property
+    def _counts_in_feet(self) -> bool:
+        return self._stated and self.frame is not None and self.frame.metres_per_unit != 1
+
+    def require_true_scale(self, positions: FloatArray) -> None:
+        """A projection that the user has named may be made for another place, or for pictures."""
+        if not (self._stated and self.frame):
+            return
+        distortion = self.frame.distortion(positions.mean(axis=0))
+        fault = f"crs: '{self.frame.crs}' distorts distances by {distortion:.1%} where this study lies."
+        if distortion > _MOST_DISTORTION:
+            raise InputError(f"{fault} Check the coordinates, name the local UTM zone, or leave `crs` out.")
+        if distortion > _MOST_DISTORTION / 5:
+            self.note(f"{fault} Travel times and errors are off by as much.")
 
     def positions(self, points: "Points", key: str) -> FloatArray:
         return np.column_stack([self.place(points.horizontal, points.geographic, key), points.z])
@@ -89,6 +110,10 @@ class Context:
                 f"{degrees} is in longitude and latitude, but {metres} is in metres from an unknown origin. {_TIE}"
             )
         if not geographic:
+            if self._counts_in_feet:
+                self.note(
+                    "`crs` does not count in metres, but bare numbers in the study and x and y in its results do."
+                )
             return horizontal
         self.frame = self.frame or Frame.around(*horizontal.T)
         return np.column_stack(self.frame.to_metres(*horizontal.T))

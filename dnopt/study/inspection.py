@@ -34,6 +34,8 @@ def _stations(document: Document, path: Path, context: Context) -> Found:
 
 def _events(document: Document, path: Path, context: Context) -> Found:
     keys = document.overridden({"kind": "catalogue"}).validated(CataloguePrior)
+    if keys.inside:
+        raise InputError("inspect reads one file, so it takes no `inside`. `dnopt check` counts the events in areas.")
     return _points(context.points(keys, "file", "events", None if keys.depth is None else -keys.depth))
 
 

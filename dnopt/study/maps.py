@@ -69,6 +69,11 @@ def _gridded(keys: Map, dimension: str, key: str, context: Context) -> FilledMap
         raise InputError(
             f'{key}: \'{keys.value}\' has no unit, and its values fit both m and km. Set units = "m" or "km".'
         )
+    if ground and found.downward and np.median(found.values) < 0:
+        context.note(
+            f"{key}: '{keys.value}' counts downward, so its negative values lie above sea level. If they are "
+            "heights, call the column elevation."
+        )
     kind = dimension_of(f"1 {found.unit}") if dimension == "any" else dimension
     values = found.values * (1.0 if kind == "number" and found.unit != "%" else unit_scale(found.unit, kind))
     points = context.place(found.horizontal, found.geographic, key)
@@ -136,6 +141,8 @@ def area_shapes(files: Sequence[AreaFile], key: str, context: Context) -> list[A
         parts = shapely.segmentize(areas.geometries, _EDGE_STEP) if areas.geographic else areas.geometries
         placed = shapely.transform(parts, functools.partial(context.place, geographic=areas.geographic, key=key))
         shape = shapely.union_all(shapely.make_valid(placed))
+        if keys.buffer <= 0 and (thin := np.count_nonzero(shapely.get_dimensions(placed) < 2)):
+            context.note(f"{key}: {thin} lines or points of {keys.file} enclose no area without a `buffer`.")
         shape = shape.buffer(keys.buffer, quad_segs=32) if keys.buffer else shape
         if not shape.area:
             raise InputError(f"{key}: {keys.file} encloses no area. Lines and points need a positive `buffer`.")

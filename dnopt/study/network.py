@@ -10,6 +10,7 @@ from dnopt.appraise.linearized import MAX_LINEARIZED
 from dnopt.arrays import FloatArray, IntArray
 from dnopt.errors import InputError, suggestion
 from dnopt.formats.frames import Frame
+from dnopt.formats.screening import numbered_repeats
 from dnopt.physics.datum import Datum, KeptDatum, Locator
 from dnopt.physics.nuisance import Nuisance, PerDatum
 from dnopt.priors import Prior, Sampler
@@ -23,6 +24,7 @@ from dnopt.study.build_request import build_request
 from dnopt.study.build_stations import all_candidates, read_stations
 from dnopt.study.context import Context, MixedCoordinatesError, require_flat, stated_frame
 from dnopt.study.document import Document
+from dnopt.study.schema.prior import CataloguePrior
 from dnopt.study.schema.study import NetworkStudy, StationsKeys
 
 _PROBE_EVENTS = 4096
@@ -59,13 +61,16 @@ class Network:
         return any(isinstance(datum, KeptDatum) for datum in self.data)
 
     def names(self, ids: IntArray) -> list[str]:
-        """A site without a name of its own is called by its place in the list of candidates, from 1."""
+        """A site without a name of its own is called by its place in the list of candidates, from 1.
+
+        New sites with a name that is taken are numbered.
+        """
         count, given = self.candidate_count, self.candidate_names
         width = len(str(count))
-        return [
-            self.existing_names[site - count] if site >= count else (given and given[site]) or f"S{site + 1:0{width}}"
-            for site in ids
-        ]
+        old = [self.existing_names[site - count] for site in ids if site >= count]
+        new = [(given and given[site]) or f"S{site + 1:0{width}}" for site in ids if site < count]
+        unique = iter(numbered_repeats(old + new)[len(old) :])
+        return [self.existing_names[site - count] if site >= count else next(unique) for site in ids]
 
     def require_samples(self, rows: Sequence[int], samples: int) -> None:
         nuisance = self.nuisance(rows)
@@ -128,6 +133,7 @@ def _build(study: NetworkStudy, others: Mapping[str, StationsKeys], context: Con
     lists = {label: read_stations(keys, label, study, wanted, candidates, context) for label, keys in others.items()}
     candidates = candidates if study.new_count else nothing
     sites, request = build_request(study, candidates, existing)
+    context.require_true_scale(sites.positions)
     scene = _scene(study, prior, np.vstack([each.positions for each in (sites, *lists.values())]), context.notes)
     measurements = tuple(build_measurement(section, index, scene, context) for index, section in enumerate(study.data))
     if study.prior.origin_time == "unknown" and not any(each.offset == "origin time" for each in measurements):
@@ -153,8 +159,10 @@ def _build(study: NetworkStudy, others: Mapping[str, StationsKeys], context: Con
     )
 
 
-def _scene(study: NetworkStudy, prior: Prior, sites: FloatArray, notes: Sequence[str]) -> Scene:
+def _scene(study: NetworkStudy, prior: Prior, sites: FloatArray, notes: list[str]) -> Scene:
     locator = Locator.among(prior.names)
+    if not np.ptp(Sampler(prior, 0).draw(0, 256), axis=0).any():
+        raise InputError("prior: all its samples are the same, so no network can learn anything. Give it some width.")
     needing = [index for index, section in enumerate(study.data) if needs_positions(section)]
     if not needing:
         return Scene(sites, np.zeros((0, 3)), Locator())
@@ -171,6 +179,9 @@ def _scene(study: NetworkStudy, prior: Prior, sites: FloatArray, notes: Sequence
             f"A site or event lies {height / 1000:.4g} km from sea level, which is more than the Earth's radius. "
             "Check heights and depths; bare numbers are metres."
         )
+    aloft = np.mean(events[:, 2] > max(sites[:, 2].max(), 0))
+    if aloft > 0.1 and isinstance(study.prior, CataloguePrior) and study.prior.smoothing:
+        notes.append(f"prior: {aloft:.0%} of the events lie above the highest site. `depth_smoothing` can be smaller.")
     return Scene(sites, events, locator)
 
 

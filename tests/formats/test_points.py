@@ -17,11 +17,49 @@ from dnopt.formats.points import read_points
         ("lon,lat,elevation,depth\n1,2,-2000,2000\n", "stations", -2000),
         ("lon,lat,depth\n1,2,5000\n", "events", -5000),
         ("lon,lat,depth_km\n1,2,-1\n", "events", 1000),
-        ("x,y,z (km below sea level)\n1,2,3\n", "events", -3000),
+        ("x,y,z (km below sea level)\n1500,2,3\n", "events", -3000),
+        ("lon,lat,depth (km a.s.l.)\n1,2,-4.5\n", "events", -4500),
+        ("lon,lat,depth (km positive up)\n1,2,-4.5\n", "events", -4500),
+        ("lon,lat,Depth (mbsl)\n1,2,700\n", "stations", -700),
+        ("lon,lat,elevation (m),sensor depth (m bsl)\n1,2,420,1200\n", "stations", -1200),
+        ("lon,lat,elevation (m),depth (m asl)\n1,2,420,120\n", "stations", 120),
+        ("lon,lat,elevation (m),depth (m)\n1,2,-1520.4,1520\n2,2,35,5\n", "stations", -1520.4),
+        ("X,Y,Z,name,elev_m\n500,900,0,a,420\n", "stations", 420),
     ],
 )
 def test_z_is_metres_up(file, content, role, z):
-    assert read_points(file(content), role).z == [z]
+    assert read_points(file(content), role).z[0] == z
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Lat,NS,Lon,EW,z (m)\n33.5,S,70.25,W,0\n",
+        "Lat (°S),Lon (W),z (m)\n33.5,70.25,0\n",
+        "Lat (S),Lon_W,z (m)\n-33.5,-70.25,0\n",
+        "lat,lon,z (m)\n33°30'00\"S,70° 15.0' W,0\n",
+        "lat;lon;z (m)\n-33°30\u2032;-70°15'00.0\";0\n",
+    ],
+)
+def test_south_and_west_are_negative(file, content):
+    assert read_points(file(content), "stations").horizontal.tolist() == [[-70.25, -33.5]]
+
+
+def test_minutes_in_a_column_of_their_own_are_not_dropped(file):
+    with pytest.raises(InputError, match="minutes in the next column"):
+        read_points(file("lat,min,lon,min,z (m)\n33,30,70,15,0\n"), "stations")
+
+
+def test_an_unused_depth_is_pointed_out_with_a_remedy_that_works(file):
+    path = file("x,y,z (m),borehole depth (m)\n500,900,100,30\n")
+    assert 'columns = { elevation = "z (m)", depth = "borehole depth (m)" }' in read_points(path, "stations").notes[0]
+    assert read_points(path, "stations", columns={"elevation": "z (m)", "depth": "borehole depth (m)"}).z == [70]
+
+
+def test_the_elevation_of_an_fdsn_channel_is_its_sensor_s(file):
+    header = "#Network|Station|Location|Channel|Latitude|Longitude|Elevation|Depth|Azimuth|Dip|StartTime|EndTime"
+    points = read_points(file(f"{header}\nXX|A|00|BHZ|35|-106|1671|145|0|-90|2012-03-12|\n"), "stations")
+    assert (points.z, "buried" in points.notes[0]) == ([1671], True)
 
 
 @pytest.mark.parametrize(
@@ -29,6 +67,7 @@ def test_z_is_metres_up(file, content, role, z):
     [
         ("lon,lat,elevation\n13,42,0.46\n", "stations", {"elevation": "km"}, 460),
         ("lon,lat,depth\n13,42,12\n", "events", {"depth": "km"}, -12000),
+        ("x,y,depth (km)\n3,4,2\n", "events", {"x": "km", "y": "km"}, -2000),
         ("x_km,y_km,z\n13,42,2\n", "candidates", {"z": "km"}, 2000),
         ("X,Y,Z\n13.3528,42.9773,460\n13.409,42.5358,500\n", "stations", {"x": "deg", "y": "deg"}, 460),
     ],

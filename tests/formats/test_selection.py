@@ -56,6 +56,12 @@ def test_spellings_of_a_time(file, header, cells):
     assert times.tolist() == [datetime(2020, 2, 13, 13, 30, tzinfo=UTC).timestamp()]
 
 
+def test_a_month_is_not_taken_for_the_magnitude(file):
+    points = read_points(file("Y M D lat lon depth_km Md\n2020 7 1 35 15 4 1.9\n"), "events")
+    with pytest.raises(InputError, match="may be a month"):
+        select_points(points, magnitude=(3, 9))
+
+
 def test_ambiguous_dates_are_refused(file):
     with pytest.raises(InputError, match=r"line 2: '01/02/2024'.*ambiguous"):
         origin_times(read_table(file("x,y,date\n1,2,01/02/2024\n")))

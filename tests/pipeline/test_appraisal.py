@@ -159,3 +159,27 @@ def test_the_page_is_offline_silent_and_keeps_text_as_text(run, tmp_path):
         assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 7
         assert page.locator("script").count() == 0
     assert ([url for url in requests if not url.startswith("data:")], messages) == ([address], [])
+
+
+def test_a_small_array_keeps_its_existing_stations_apart_from_new_ones(client, tmp_path):
+    (tmp_path / "old.csv").write_text("x,y,z\n0,0,0\n80,0,0\n0,80,0\n80,80,0\n")
+    (tmp_path / "new.csv").write_text("x,y,z\n40,40,0\n40,0,0\n80,80.2,0\n")
+    study = small(design__existing=str(tmp_path / "old.csv"))
+    found = dnopt.evaluate(study, tmp_path / "new.csv", client, with_existing=True, samples=256, progress=False)
+    assert found[0]["stations"] == 6
+
+
+def test_one_file_can_be_read_in_two_ways_beside_a_result(run, client, tmp_path):
+    (tmp_path / "net.csv").write_text("x,y,z,end\n0,0,0,\n3000,0,0,\n0,3000,0,\n3000,3000,0,2018-01-01\n")
+    designs = [{"file": str(tmp_path / "net.csv"), "active": year} for year in (2015, 2022)]
+    found = dnopt.evaluate(small(), [*designs, run(small())], client, samples=256, progress=False)
+    assert [each["stations"] for each in found] == [4, 3, 5]
+
+
+def test_the_options_for_a_contractor_s_file_leave_results_alone(run, tmp_path):
+    result = run(small())
+    (tmp_path / "study.toml").write_text(toml_text(small()))
+    (tmp_path / "km.csv").write_text((result.design[["x", "y", "z"]] / 1000).to_csv(index=False))
+    keys = ["--units", "x=km", "--units", "y=km", "--samples", "256", "--json"]
+    ours, theirs = json.loads(command("evaluate", "study.toml", "out", "km.csv", *keys, cwd=tmp_path).stdout)
+    assert ours["value"] == pytest.approx(theirs["value"])

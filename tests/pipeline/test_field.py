@@ -6,6 +6,7 @@ import json
 import numpy as np
 import pytest
 import xarray as xr
+from pyproj import Geod
 from scipy.spatial.distance import pdist
 
 import dnopt
@@ -176,3 +177,62 @@ def test_the_downhole_study(run):
     assert set(design.name.str[0]) == {"A", "B"}
     assert design.cost.sum() <= 16
     assert pdist(places(design)).min() >= 29.999
+
+
+def test_only_the_sets_that_take_a_fibre_need_its_direction(run):
+    well = {"kind": "borehole", "name": "well", "x": 0, "y": 0, "measured_depth": [100, 900], "spacing": 200}
+    study = small(
+        candidates=[small()["candidates"] | {"name": "ground"}, well],
+        data=[{"kind": kind, "velocity": 3000, "noise": 0.01} for kind in ("arrival", "das")],
+        instruments=[
+            {"name": "node", "count": 3, "data": "P", "candidates": "ground"},
+            {"name": "fibre", "count": 2, "data": "das", "candidates": "well"},
+        ],
+    )
+    design = run(study).design.set_index("instrument")
+    assert design.fibre_z["fibre"].tolist() == [-1, -1]
+    assert design.fibre_z["node"].isna().all()
+
+
+def test_stacked_grids_are_spaced_in_three_dimensions(run):
+    levels = [{"kind": "grid", "x": [0, 1000], "y": [0, 1000], "spacing": 1000, "z": z} for z in (-500, -3500)]
+    assert pdist(places(run(small(candidates=levels, design={"size": 6, "spacing": 100})).design)).min() >= 1000
+
+
+def test_a_site_that_is_listed_twice_is_chosen_once(run, table):
+    assert sorted(run(small(candidates=[table, table], design__size=9)).design.name) == [f"s{n}" for n in range(9)]
+
+
+@pytest.mark.parametrize(("crs", "longitude", "latitude"), [("EPSG:3031", 167.2, -72), ("EPSG:3338", -170, 54)])
+def test_azimuths_count_from_true_north_in_any_projection(tmp_path, crs, longitude, latitude):
+    trace = {"type": "LineString", "coordinates": [[longitude, latitude - 1e-4], [longitude, latitude + 1e-4]]}
+    fault = {"type": "Feature", "geometry": trace, "properties": {"dip": 45, "dip_dir": "E"}}
+    (tmp_path / "fault.geojson").write_text(json.dumps(fault))
+    (tmp_path / "survey.csv").write_text("MD (m),Inc,Azi\n0,45,90\n3000,45,90\n")
+    well = {"kind": "borehole", "longitude": longitude, "latitude": latitude, "spacing": 500}
+    prior = {"kind": "faults", "file": str(tmp_path / "fault.geojson"), "depth": [2000, 3000]}
+    network = network_of(small(crs=crs, prior=prior, candidates=well | {"survey": str(tmp_path / "survey.csv")}))
+    for point in (network.sites.positions[-1], Sampler(network.prior, 0).draw(0, 64).mean(axis=0)):
+        bearing = Geod(ellps="WGS84").inv(longitude, latitude, *network.frame.to_degrees(*point[:2]))[0]
+        assert bearing == pytest.approx(90, abs=0.5)
+
+
+@pytest.mark.parametrize("crs", ["EPSG:3857", "EPSG:32611"])
+def test_a_projection_that_distorts_the_study_is_refused(crs):
+    box = {"longitude": [14.9, 15.1], "latitude": [37.7, 37.8]}
+    prior, grid = {"kind": "box", "depth": 2000, **box}, {"kind": "grid", "spacing": 2000, **box}
+    with pytest.raises(InputError, match="distorts distances"):
+        network_of(small(crs=crs, prior=prior, candidates=grid))
+    assert not network_of(small(crs="EPSG:32633", prior=prior, candidates=grid)).notes
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_variable_called_depth_is_a_seafloor_whatever_its_sign(tmp_path, sign):
+    path = raster(tmp_path / "v.nc", lambda x, y: np.full(x.shape, sign * 1500.0))
+    xr.load_dataset(path).rename(v="depth").to_netcdf(tmp_path / "depth.nc")
+    assert (network_of(small(candidates__elevation=str(tmp_path / "depth.nc"))).sites.positions[:, 2] == -1500).all()
+
+
+def test_data_that_drown_in_their_noise_are_pointed_out(run):
+    result = run(small(data=[{"kind": "arrival", "velocity": 3000, "noise": 50}]))
+    assert "Check the units" in result.summary["notes"][0]

@@ -8,6 +8,7 @@ from dnopt.study.overrides import parse_overrides
 from tests.helpers import network_of, small
 
 GAUSSIAN = {"kind": "gaussian", "mean": [0, 0, "-3 km"], "covariance": [[1e6, 0, 0], [0, 1e6, 0], [0, 0, 1e4]]}
+CUT_OFF = {"distribution": "truncnorm", "a": "0 km", "b": "9 km", "loc": "5 km", "scale": "2 km"}
 
 
 @pytest.mark.parametrize(
@@ -26,6 +27,8 @@ GAUSSIAN = {"kind": "gaussian", "mean": [0, 0, "-3 km"], "covariance": [[1e6, 0,
         ({"prior": GAUSSIAN, "prior__covariance__0__0": -1}, "not positive semidefinite"),
         ({"prior": {"kind": "box", "longitude": [1, 2], "latitude": [1, 2], "depth": 1}}, "Set `crs`"),
         ({"prior": {"kind": "independent", "parameters": {"x": {"distribution": "nrom"}}}}, "Did you mean 'norm'"),
+        ({"prior": {"kind": "box", "x": 0, "y": 0, "depth": 900}}, "all its samples are the same"),
+        ({"prior": {"kind": "independent", "parameters": {"x": CUT_OFF}}}, "x.a: scipy.stats takes shapes without"),
         ({"design__algorithm": "exhaustive"}, "Use the algorithm 'exchange'"),
     ],
 )

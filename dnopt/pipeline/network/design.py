@@ -19,6 +19,7 @@ from dnopt.search.request import Request
 from dnopt.study.network import Network
 
 _FIRST_SAMPLES = 256
+_FAINT = 0.01  # half of it bounds the gain in nats
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,12 @@ def design_network(network: Network, workspace: Workspace) -> Designed:
     with workspace.monitor.stage("score"):
         value, fresh = exact_values(
             designed.simulator(workspace), designed.sampling.ensemble, designed.ids, designed.samples
+        )
+    if network.request.criterion == "dn-regularized" and value < _FAINT:
+        workspace.note(
+            network.notes,
+            "The data vary far less than their noise, so this network learns next to nothing. "
+            "Check the units of the noise and the prior.",
         )
     return replace(designed, value=value, fresh_value=fresh)
 

@@ -11,9 +11,11 @@ from distributed import Client
 from dnopt.blas import single_threaded
 from dnopt.cluster.dask_tasks import DaskTasks
 from dnopt.errors import InputError
+from dnopt.formats.screening import among, numbered_repeats
 from dnopt.pipeline.monitor import Monitor
 from dnopt.pipeline.network.evaluation import Evaluation
 from dnopt.pipeline.network.simulator import Simulator
+from dnopt.pipeline.result import Result
 from dnopt.priors import Sampler
 from dnopt.sites import Sites
 from dnopt.study.clusters import find_target
@@ -21,9 +23,8 @@ from dnopt.study.document import Document, StudyLike
 from dnopt.study.network import Network, build_network
 from dnopt.study.schema.study import StationsKeys
 
-DesignLike = str | os.PathLike[str] | Mapping[str, Any]
+DesignLike = str | os.PathLike[str] | Mapping[str, Any] | Result
 
-_SAME_STATION = 100.0  # metres
 _MAX_SAMPLES, _MAX_EVENTS = 2**20, 2**16
 
 
@@ -41,19 +42,21 @@ def evaluate(
 ) -> list[dict[str, Any]]:
     """Information gain, location error and more for each design, on fresh samples.
 
-    A design is a station file, a run's output folder, or a dictionary with `file` and the keys of `design.existing`.
-    It is taken as the whole network, unless `with_existing` adds the study's existing stations. Each of `events`
-    simulated events is compared with `samples` samples of the prior.
+    A design is a station file, a run's output folder or `Result`, or a dictionary with `file` and the keys of
+    `design.existing`. It is taken as the whole network, unless `with_existing` adds the study's existing stations.
+    Each of `events` simulated events is compared with `samples` samples of the prior.
     """
     for name, count, most in (("samples", samples, _MAX_SAMPLES), ("events", events, _MAX_EVENTS)):
         if count is not None and not 16 <= count <= most:
             raise InputError(f"{name} must be from 16 to {most:,}, not {count}.")
     document, monitor = Document.of(study, overrides), Monitor(progress)
-    listed = [designs] if isinstance(designs, str | os.PathLike | Mapping) else list(designs)
+    listed = [designs] if isinstance(designs, str | os.PathLike | Mapping | Result) else list(designs)
+    if hasattr(designs, "to_csv") or not all(isinstance(d, str | os.PathLike | Mapping | Result) for d in listed):
+        raise InputError("A design is a file, a folder, a Result or a dictionary of keys. Save a table as CSV first.")
     if not listed:
         raise InputError("There is no design to evaluate. Give one or more station files.")
     labels, keys = zip(*map(_station_keys, listed), strict=True)
-    network = build_network(document, dict(zip(labels, keys, strict=True)))
+    network = build_network(document, dict(zip(numbered_repeats(list(labels)), keys, strict=True)))
     lists = {label: _whole(label, sites, network, with_existing) for label, sites in network.others.items()}
     for note in network.notes:
         monitor.say(f"Note: {note}")
@@ -65,10 +68,11 @@ def evaluate(
         simulator = Simulator(network, network.nuisance(rows), sum(rows), tasks)
         sizes = _sizes(simulator, sum(map(len, lists.values())))
         figures = Evaluation.prepare(simulator, lists, events or sizes[0], samples or sizes[1]).figures()
-    return [figures[list(lists).index(label)] for label in labels]
+    return [found | {"design": label} for found, label in zip(figures, labels, strict=True)]
 
 
 def _station_keys(design: DesignLike) -> tuple[str, StationsKeys]:
+    design = design.out if isinstance(design, Result) else design
     keys = dict(design) if isinstance(design, Mapping) else {"file": design}
     label = os.fspath(keys.get("file", ""))
     path = Path(label).expanduser().absolute()
@@ -78,8 +82,10 @@ def _station_keys(design: DesignLike) -> tuple[str, StationsKeys]:
 
 def _whole(label: str, sites: Sites, network: Network, with_existing: bool) -> Sites:
     existing = network.sites.take(np.arange(network.candidate_count, len(network.sites)))
-    missing = existing.take(np.flatnonzero(~existing.near(sites.positions, _SAME_STATION)))
+    missing = existing.take(np.flatnonzero(~among(existing.positions, sites.positions)))
     if with_existing:
+        if shared := len(existing) - len(missing):
+            network.notes.append(f"{label} has {shared} of the study's existing stations already.")
         return Sites.concatenate([sites.unnamed(), missing])
     if len(missing):
         network.notes.append(

@@ -16,6 +16,7 @@ from dnopt.pipeline.workspace import Workspace
 from dnopt.sites.sites import COST, INSTRUMENT, OPEN, SEARCH_COLUMNS
 from dnopt.store.location import Location
 from dnopt.store.study_store import Variable, write_study_store
+from dnopt.study.build_data import wanted_columns
 from dnopt.study.network import Network
 
 
@@ -52,7 +53,11 @@ def design_table(designed: Designed) -> dict[str, Any]:
     if COST in sites.columns:
         table["cost"] = sites.columns[COST]
     known = {*table, *SEARCH_COLUMNS, INSTRUMENT}
-    return table | {name: values for name, values in sites.columns.items() if name not in known}
+    further = {name: values.copy() for name, values in sites.columns.items() if name not in known}
+    for index, instrument in enumerate(network.study.instruments):
+        for name in further.keys() - wanted_columns(network.study.data, instrument.data).keys():
+            further[name][sites.columns[INSTRUMENT] == index] = np.nan
+    return table | further
 
 
 def network_summary(designed: Designed) -> dict[str, Any]:

@@ -34,7 +34,9 @@ class Limits(Section):
 class CandidateKeys(Limits):
     """Keys of all candidates. Write [[candidates]] to join several sets."""
 
-    name: str | None = key(None, "Names the set for instruments, and begins the names of its sites.")
+    name: str | None = key(
+        None, "Names the set for instruments, and begins the names of unnamed sites other than a grid's."
+    )
     z: Length | None = key(None, "The height above sea level of sites that have none; 0 for a grid or line.")
     elevation: Map | None = key(None, "An elevation model to drape the sites on, in place of `z`.")
     burial: Length = key(0.0, "How far below that the sensors are.")

@@ -87,6 +87,8 @@ class FaultsPrior(PriorKeys):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         self.require_one("traces", "file")
+        if self.traces and self.given("crs", "columns"):
+            raise ValueError("`crs` and `columns` describe a `file`. Beside `traces`, leave them out.")
         return self
 
 
