@@ -74,11 +74,15 @@ def trade_off(error: Error, count: int, budget: int, each: Mapper) -> list[Weigh
     return curve
 
 
-def within_budget(curve: Sequence[Weights], budget: int) -> Weights:
-    """The point with the least error that keeps to the budget; failing that, the sparsest, cut down to it."""
-    fitting = [point for point in curve if 0 < len(point.rays) <= budget]
-    if fitting:
-        return min(fitting, key=lambda point: point.error)
-    sparsest = min(curve, key=lambda point: len(point.rays) or np.inf)
-    kept = np.isin(np.arange(len(sparsest.weights)), sparsest.strongest(budget))
-    return Weights(sparsest.beta, np.where(kept, sparsest.weights, 0), sparsest.error)
+def within_budget(error: Error, curve: Sequence[Weights], budget: int) -> Weights:
+    """The best point of the curve, or its sparsest beyond the budget cut down to it.
+
+    A crew measures each ray in full whatever its weight, so that is the error that counts and is given back.
+    """
+    over = [point for point in curve if len(point.rays) > budget]
+    points = [point for point in curve if 0 < len(point.rays) <= budget] + over[:1] or list(curve[-1:])
+    surveys = []
+    for point in points:
+        kept = np.isin(np.arange(len(point.weights)), point.strongest(min(budget, len(point.rays))))
+        surveys.append(Weights(point.beta, point.weights * kept, error(kept.astype(float))[0]))
+    return min(surveys, key=lambda survey: survey.error)

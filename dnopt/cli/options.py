@@ -37,11 +37,11 @@ Dated = Annotated[bool, Option("--dated", help="Write to a dated folder in DIR, 
 PerformanceReport = Annotated[bool, Option("--performance-report", help="Also write Dask's performance.html.")]
 
 
-def document(study: Path, settings: list[str] | None) -> "Document":
+def document(study: Path, settings: list[str] | None, text: str | None = None) -> "Document":
     from dnopt.study.document import Document
     from dnopt.study.overrides import parse_overrides
 
-    return Document.of(study, parse_overrides(settings or []))
+    return Document.of(study, parse_overrides(settings or []), text)
 
 
 def with_data(settings: list[str] | None, data: Path | None) -> list[str]:

@@ -44,7 +44,8 @@ def submit(
         *filter(flags.get, flags),
     ]
     target = find_target(cluster, document.folder, workers, wait)
-    sent = submit_plan(build_plan(document), output, target, Wishes(report, dated, performance_report), arguments)
+    wishes = Wishes(report, dated, performance_report)
+    sent = submit_plan(build_plan(document), output, target, wishes, arguments, document.text)
     job = f" as job {sent.submission['job']}" if sent.submission and "job" in sent.submission else ""
     print(f"Submitted {sent.study}{job}. Follow it with: dnopt status {shlex.quote(output.root.url)} --watch")
 
@@ -66,7 +67,7 @@ def status(
             break
         shown = text
         time.sleep(1 if current.state == "running" else 3)
-    if watch and current.state != "done":
+    if watch and (current.state != "done" or current.error):
         raise typer.Exit(1)
 
 

@@ -55,7 +55,8 @@ def run(
 
     monitor = Monitor(not quiet)
     with monitor.stage("read"):
-        document = options.document(study, options.with_data(settings, data))
+        text = (options.output(out, study).submitted.read_json() or {}).get(ticket) if ticket else None
+        document = options.document(study, options.with_data(settings, data), text)
         plan = build_plan(document)
     target = find_target(cluster, document.folder, workers, wait)
     wishes = Wishes(report, dated, performance_report)
@@ -85,7 +86,7 @@ def _timelapse_headline(summary: dict[str, Any]) -> str:
             lines.append(f"  step {step['step']}: {step['rays']} data, {found}")
     if upcoming := summary["next"]:
         lines.append(f"For step {upcoming['step']}, measure the {upcoming['rays']} data in data.csv.")
-    return "\n".join(lines)
+    return "\n".join([*lines, *(f"Warning: {warning}" for warning in summary["warnings"])])
 
 
 def _linear_headline(summary: dict[str, Any]) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 
 from dnopt.arrays import FloatArray
 from dnopt.errors import InputError, missing_extra, suggestion
-from dnopt.formats.headers import parse_header, stated_unit
+from dnopt.formats.headers import as_spelt, parse_header, stated_unit
 from dnopt.formats.mapfiles import as_text, check_size, first_bytes
 from dnopt.formats.units import unit_symbol
 
@@ -93,7 +93,9 @@ def _geotiff(path: Path, variable: str | int | None) -> Grid:
             raise InputError(f"{path}: `variable` names no band. {suggestion(str(variable), bands)}")
         i = 0 if variable is None else bands[str(variable)] - 1
         window = partial(_tiff_window, path.resolve(), i + 1, source.nodatavals[i], source.scales[i], source.offsets[i])
-        return replace(_described(path, source, window), unit=source.units[i] or source.tags(i + 1).get("units", ""))
+        tags = source.tags(i + 1)
+        unit, downward = source.units[i] or tags.get("units", ""), tags.get("positive", "").lower() == "down"
+        return replace(_described(path, source, window), unit=unit, downward=downward)
 
 
 def _tiff_window(
@@ -166,7 +168,7 @@ def _labelled(path: Path, engine: str, variable: str | int | None) -> Grid:
         _check_shape(path, (y.size, x.size))
         labelled = x.name in dataset.variables and y.name in dataset.variables
         declared = "_FillValue" in field.encoding and not np.isnan(field.encoding["_FillValue"])
-        remark = str(field.attrs.get("long_name", ""))
+        remark, units = (str(field.attrs.get(key, "")) for key in ("long_name", "units"))
         hinted = remark if unit_symbol(remark) else parse_header(remark).unit
         return Grid(
             (y.size, x.size),
@@ -174,7 +176,7 @@ def _labelled(path: Path, engine: str, variable: str | int | None) -> Grid:
             (np.array(x, dtype=float), np.array(y, dtype=float)) if labelled else None,
             _grid_mapping(dataset, field),
             _axis_unit(path, x, y),
-            stated_unit(str(field.attrs.get("units", ""))) or (hinted if unit_symbol(hinted) else ""),
+            as_spelt(stated_unit(units), units) or (hinted if unit_symbol(hinted) else ""),
             _counts_downward(field),
         )
 

@@ -107,3 +107,9 @@ def stated_unit(remark: str) -> str:
     """The unit in a remark such as `m a.s.l.`, or nothing if the remark only names a datum."""
     text = _DATUM.sub(" ", remark.lower()).strip(" ,;_-()[]").removeprefix("in ")
     return "deg" if _NORTH_OR_EAST.fullmatch(text) else text
+
+
+def as_spelt(unit: str, label: str) -> str:
+    """A unit with the case that its label gives it, since mGal and MPa are not mgal and mpa."""
+    letters = " ?".join(map(re.escape, unit.replace(" ", "")))
+    return match[0] if unit and (match := re.search(rf"{letters}(?=\W*$)", label, re.IGNORECASE)) else unit

@@ -66,7 +66,7 @@ def _require_moderate(values: Any, path: Path) -> None:
 
 
 def open_matrix(path: Path) -> Any:
-    """A two-dimensional matrix that gives its rows by slices: mapped from disk, in Zarr, or sparse."""
+    """A matrix that gives its rows by slices: mapped from disk, in Zarr, or sparse. A vector is one row."""
     try:
         if path.is_dir():
             matrix = _zarr_matrix(path)
@@ -76,6 +76,7 @@ def open_matrix(path: Path) -> Any:
             matrix = _sparse_matrix(path) if lone is None else lone
         else:
             matrix = np.load(path, "r", allow_pickle=False) if path.suffix.lower() == ".npy" else read_matrix(path)
+        matrix = matrix[None] if isinstance(matrix, np.ndarray) and matrix.ndim == 1 else matrix
         if matrix.ndim != 2 or np.dtype(matrix.dtype).kind not in "biuf" or not all(matrix.shape):
             raise ValueError(f"it has shape {matrix.shape} and type {matrix.dtype}")
     except InputError:

@@ -46,6 +46,17 @@ class Raster:
         """Of the values as the file holds them."""
         return self._grid.unit
 
+    @property
+    def downward(self) -> bool:
+        return self._grid.downward
+
+    @property
+    def aspect(self) -> float:
+        """A cell's length from south to north over that from west to east."""
+        west, south, east, north = self.bounds
+        shrunk = max(np.cos(np.radians((south + north) / 2)), 0.01) if self.crs == WGS84 else 1.0
+        return float((north - south) / self.shape[0] / ((east - west) * shrunk / self.shape[1]))
+
     def in_own_unit(self, values: FloatArray) -> FloatArray:
         return values / self._scale
 

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from dnopt.arrays import FloatArray
+from dnopt.arrays import BoolArray, FloatArray
 from dnopt.errors import InputError
 from dnopt.formats import screening
 from dnopt.formats.coordinates import horizontal_positions
-from dnopt.formats.headers import role_of
-from dnopt.formats.tables import ColumnNames, read_table
-from dnopt.formats.units import dimension_of, unit_scale
+from dnopt.formats.headers import as_spelt, role_of
+from dnopt.formats.tables import ColumnNames, Table, read_table
 
-_NO_DATA = (-999.0, -999.25, -9999.0, -99999.0, -32768.0)
+_NO_DATA = (999, 999.25, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 32767, 32768)
+_DEPTHS = ("tvd", "tvdss", "bathymetry", "sounding")
 
 
 @dataclass(frozen=True)
@@ -37,12 +37,8 @@ def read_scattered(
     table = read_table(path, columns=columns, units=units)
     horizontal, geographic = horizontal_positions(table, prefer_geographic)
     column, notes = table.column(value), table.notes
-    dimension = dimension_of(f"1 {column.unit}")
-    values = table.numbers(value, dimension) / (
-        1 if dimension == "number" and column.unit != "%" else unit_scale(column.unit, dimension)
-    )
-    far = screening.outliers(np.nan_to_num(values)[:, None], spreads=3.0)
-    values[far[np.isin(values[far], _NO_DATA)]] = np.nan
+    values = table.as_written(value)
+    values[no_data(table, value)] = np.nan
     usable = np.isfinite(values) & np.isfinite(horizontal).all(axis=1)
     if not usable.any():
         raise InputError(f"{path}: no row has both a position and a value of '{column.label}'.")
@@ -52,5 +48,18 @@ def read_scattered(
     if len(strays := screening.outliers(screening.in_metres(horizontal[usable], geographic))):
         line = table.line(int(np.flatnonzero(usable)[strays[0]]))
         notes.append(f"{path.name}: {len(strays)} rows lie far from the rest, such as line {line}. They are kept.")
-    downward = column.downward or (role_of(column) == "depth" and not column.upward)
-    return Scattered(horizontal[usable], geographic, values[usable], column.unit, downward, notes)
+    deep = role_of(column) == "depth" or (column.key in _DEPTHS and np.median(values[usable]) > 0)
+    downward = column.downward or (bool(deep) and not column.upward)
+    unit = as_spelt(column.unit, column.label)
+    return Scattered(horizontal[usable], geographic, values[usable], unit, downward, notes)
+
+
+def no_data(table: Table, name: str) -> BoolArray:
+    """Where a column has the likes of -9999, far from all its other values."""
+    values = table.as_written(name)
+    suspect = np.isin(np.abs(values), _NO_DATA) | (np.abs(values) >= 1e30)
+    others = values[~suspect & np.isfinite(values)]
+    if not others.size:
+        return np.zeros(len(values), dtype=bool)
+    gaps = np.abs(values - np.clip(values, others.min(), others.max()))
+    return np.asarray(suspect & (gaps > np.maximum(np.ptp(others), np.abs(values) / 3)))

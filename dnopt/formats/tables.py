@@ -79,13 +79,19 @@ class Table:
 
     def numbers(self, name: str, dimension: str) -> FloatArray:
         """A column in SI (angles in degrees), with NaN for blanks. A column without a unit is taken as SI."""
-        scale = self._scale(name, dimension)
+        return self._scale(name, dimension) * self._unscaled(name, dimension)
+
+    def as_written(self, name: str) -> FloatArray:
+        """A column in its own unit."""
+        return self._unscaled(name, "any")
+
+    def _unscaled(self, name: str, dimension: str) -> FloatArray:
         values = self._body.plain_numbers(self._index(name))
         values = self._written_numbers(name, dimension) if values is None else values[self._rows]
         if (huge := np.abs(values) > LARGEST).any():
             text = self.texts(name)[int(huge.argmax())]
             raise self._bad_cell(name, text, "is too large to compute with. If it marks no data, leave the cell blank")
-        return scale * values
+        return values
 
     def _scale(self, name: str, dimension: str) -> float:
         column = self.column(name)

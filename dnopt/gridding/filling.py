@@ -19,18 +19,23 @@ def require_nodes(count: float, remedy: str) -> None:
         raise InputError(f"A grid of {count:.3g} nodes is too large to fill; the limit is {MAX_NODES:,}. {remedy}")
 
 
-def fill(grid: FloatArray, roughener: Roughener, boundary: bool = False, tolerance: float = 1e-10) -> FloatArray:
-    """Replace the NaNs of a 2-D grid. With `boundary`, the rim first takes weighted means of the known nodes."""
+def fill(
+    grid: FloatArray, roughener: Roughener, boundary: bool = False, tolerance: float = 1e-10, aspect: float = 1.0
+) -> FloatArray:
+    """Replace the NaNs of a 2-D grid. With `boundary`, the rim first takes weighted means of the known nodes.
+
+    `aspect` is the distance between rows over that between columns.
+    """
     from dnopt.gridding.multigrid import factorized, solve_multigrid
 
-    grid = _with_rim(grid) if boundary else grid
+    grid = _with_rim(grid, aspect) if boundary else grid
     free = np.isnan(grid)
     if free.all():
         raise InputError("No node of the grid has a value, so there is nothing to fill it from.")
     if not free.any():
         return grid
     level = grid[~free].mean()
-    held, terms = np.where(free, 0, grid - level), _energy(free, roughener)
+    held, terms = np.where(free, 0, grid - level), _energy(free, roughener, aspect)
     if grid.size > _DIRECT_NODES and min(grid.shape) > _DIRECT_WIDTH:
         size = np.abs(held).max() or 1.0
         held = size * solve_multigrid(terms, held / size, free, tolerance)
@@ -40,17 +45,23 @@ def fill(grid: FloatArray, roughener: Roughener, boundary: bool = False, toleran
     return np.where(free, held + level, grid)
 
 
-def tie(dense: FloatArray, wells: FloatArray, roughener: Roughener, boundary: bool = False) -> FloatArray:
+def tie(
+    dense: FloatArray, wells: FloatArray, roughener: Roughener, boundary: bool = False, aspect: float = 1.0
+) -> FloatArray:
     """A map that equals the wells (NaN elsewhere) and differs smoothly from the dense one, whose gaps are filled."""
-    whole = fill(dense, roughener, boundary)
-    return np.where(np.isnan(wells), whole + fill(wells - whole, roughener, boundary), wells)
+    whole = fill(dense, roughener, boundary, aspect=aspect)
+    return np.where(np.isnan(wells), whole + fill(wells - whole, roughener, boundary, aspect=aspect), wells)
 
 
-def _energy(free: BoolArray, roughener: Roughener) -> list[tuple[Any, Any]]:
+def _energy(free: BoolArray, roughener: Roughener, aspect: float) -> list[tuple[Any, Any]]:
     """RᵀR as a sum of Kronecker products, each of an operator down the grid and one across it."""
     same = [sparse.eye_array(length, format="csr") for length in free.shape]
     first, second = ([difference([length], 0, order) for length in free.shape] for order in (1, 2))
-    slope, bend = ([each.T @ each for each in operators] for operators in (first, second))
+    # In 256ths, so that a gradient's stencil stays exact in single precision.
+    weights = [round(256 * max(ratio, 1.0) ** 2) / 256 for ratio in (1 / aspect, aspect)]
+    slope = [weight * each.T @ each for weight, each in zip(weights, first, strict=True)]
+    second = [weight * each for weight, each in zip(weights, second, strict=True)]
+    bend = [each.T @ each for each in second]
     gradient = [(slope[0], same[1]), (same[0], slope[1])]
     if roughener == "gradient":
         return gradient
@@ -73,13 +84,13 @@ def _rim(shape: tuple[int, ...]) -> BoolArray:
     return rim
 
 
-def _with_rim(grid: FloatArray) -> FloatArray:
+def _with_rim(grid: FloatArray, aspect: float) -> FloatArray:
     """Weights are the inverse fourth power of the distance."""
     known, empty = np.argwhere(~np.isnan(grid)), np.argwhere(_rim(grid.shape) & np.isnan(grid))
     known, result = known[:: len(known) // _WEIGHED + 1], grid.copy()
     for part in np.array_split(empty, len(empty) * len(known) // 2**20 + 1) if len(known) else ():
         weights = 1.0 / np.square(
-            np.square(part[:, :1] - known[:, 0], dtype=float) + np.square(part[:, 1:] - known[:, 1])
+            np.square(aspect * (part[:, :1] - known[:, 0])) + np.square(part[:, 1:] - known[:, 1])
         )
         result[tuple(part.T)] = weights @ grid[tuple(known.T)] / weights.sum(axis=1)
     return result

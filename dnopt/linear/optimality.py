@@ -1,7 +1,7 @@
 """D, A and E optimality: the determinant, trace and largest eigenvalue of the targets' posterior covariance."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -36,8 +36,9 @@ class Optimality:
         targets = span(dense(space.targets())) if letter == "d" else space.targets()
         seen = dense(targets.T @ basis).T
         if letter != "a":
-            return cls(letter, seen, dense(targets.T @ targets) - seen.T @ seen, ridge)
-        beyond = max(float((targets * targets).sum() - np.square(seen).sum()), 0.0)
+            rest = dense(targets) - basis @ seen
+            return cls(letter, seen, rest.T @ rest, ridge)
+        beyond = float(_outside(targets, basis).sum())
         return cls(letter, np.transpose(np.linalg.qr(seen.T, mode="r")), np.array([[beyond]]), ridge)
 
     def classical(self, ridge: FloatArray) -> "Optimality":
@@ -88,6 +89,17 @@ class Optimality:
         return data * (modes + targets) * (modes + targets + (_BISECTIONS * 20 * data if self.letter == "e" else 0))
 
 
+def _outside(targets: Any, basis: FloatArray) -> FloatArray:
+    """The squared length of each target's part outside the basis."""
+    seen, whole = dense(targets.T @ basis), np.ravel((targets * targets).sum(axis=0))
+    outside = whole - np.vecdot(seen, seen)
+    # A wide prior would leave its round-off in that difference.
+    inside = np.flatnonzero(outside < 1e-6 * whole)
+    for some in np.array_split(inside, len(inside) // 256 + 1):
+        outside[some] = np.square(dense(targets[:, some]) - basis @ seen[some].T).sum(axis=0)
+    return np.asarray(outside)
+
+
 def _whitened(variance: FloatArray, coupling: FloatArray) -> FloatArray:
     """Each block's coupling, divided by the Cholesky factor of its variance."""
     variance, coupling = variance.copy(), coupling.copy()
@@ -108,7 +120,9 @@ def _largest_eigenvalues(spectrum: FloatArray, gained: FloatArray) -> FloatArray
     for _ in range(_BISECTIONS):
         middle = np.sqrt(low * high)
         gaps = middle[:, None] - spectrum
-        secular = np.eye(data) + (gained / np.where(gaps == 0, 1e-300, gaps)[:, None]) @ np.swapaxes(gained, 1, 2)
+        secular = np.eye(data) + (gained / np.where(gaps == 0, 1e-16 * middle[:, None], gaps)[:, None]) @ np.swapaxes(
+            gained, 1, 2
+        )
         negative = (secular[:, 0] < 0) if data == 1 else (np.linalg.eigvalsh(secular) < 0)
         above = negative.sum(axis=1) == (gaps < 0).sum(axis=1)
         low, high = np.where(above, low, middle), np.where(above, middle, high)
@@ -121,15 +135,18 @@ def optimality_value(letter: Letter, space: ModelSpace, rows: FloatArray, bayesi
     D is the log determinant of the targets' information, less the prior's; A and E are minus a variance.
     """
     _, spectrum, right = np.linalg.svd(rows, full_matrices=False)
-    kept = spectrum > 1e-9 * spectrum[0]
+    kept = spectrum > (1e-14 if bayesian else 1e-9) * spectrum[0]
     objective, whitened = Optimality.of(letter, space, right[kept].T), np.diag(spectrum[kept])
     if not bayesian:
         if objective.targets is None:
             unseen = kept.sum() < space.unknowns
         else:
-            unseen = np.trace(objective.beyond) > _UNSEEN * np.square(objective.targets).sum()
+            targets = space.targets()
+            unseen = (_outside(targets, right[kept].T) > _UNSEEN * np.ravel((targets * targets).sum(axis=0))).any()
         if unseen:
             return -np.inf
         objective = objective.classical(np.zeros(kept.sum()))
     score = objective.score(whitened)
-    return score if letter == "d" else -float(np.exp(-score))
+    if letter != "d":
+        return -float(np.exp(-score))
+    return score if bayesian else score - space.log_volume()

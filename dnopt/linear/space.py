@@ -13,14 +13,15 @@ def dense(matrix: Any) -> FloatArray:
 
 
 def span(columns: FloatArray) -> FloatArray:
-    """An orthonormal basis of what the columns span."""
-    left, spectrum, _ = np.linalg.svd(columns, full_matrices=False)
+    """An orthonormal basis of what the columns span, however their lengths differ."""
+    lengths = np.linalg.norm(columns, axis=0)
+    left, spectrum, _ = np.linalg.svd(columns / np.where(lengths > 0, lengths, 1), full_matrices=False)
     return np.asarray(left[:, spectrum > 1e-10 * spectrum[0]])
 
 
 @dataclass(frozen=True)
 class ModelSpace:
-    """`root` is a square root of the prior covariance, or the identity; `focus` has a column for each target."""
+    """`root` is a square root of the prior covariance, or else diagonal; `focus` has a column for each target."""
 
     root: Any  # dense or sparse
     focus: tuple[FloatArray, ...] = ()
@@ -37,6 +38,18 @@ class ModelSpace:
 
     def whiten(self, rows: Any) -> FloatArray:
         return dense(rows @ self.root)
+
+    def log_volume(self) -> float:
+        """ln det(TᵀT) of the unweighted targets T in the unknowns, leaving out any that follow from others."""
+        if not self.focus:
+            return 2 * float(np.log(self.root.diagonal()).sum())
+        from scipy.linalg import qr
+
+        targets = dense(self.root.T @ np.hstack(self.focus))
+        lengths = np.linalg.norm(targets, axis=0)
+        triangle, order = qr(targets / lengths, mode="r", pivoting=True)
+        pivots = np.abs(np.diag(triangle))
+        return 2 * float(np.log(pivots * lengths[order[: len(pivots)]], where=pivots > 1e-10, out=0 * pivots).sum())
 
     def targets(self) -> Any:
         """Unknowns × targets, each subspace with its weight; all parameters if there is no focus."""

@@ -60,9 +60,11 @@ class GridJob:
         keys = Document.of({"file": self.points, **self.table}).validated(TableFile)
         return read_scattered(self.points, self.value, keys.columns, keys.units, prefer_geographic)
 
-    def write(self, grid: Grid, unit: str, crs: str | None, views: dict[str, FloatArray], points: FloatArray) -> None:
+    def write(self, grid: Grid, crs: str | None, views: dict[str, FloatArray], found: Scattered) -> None:
+        """`found` has the points in the grid's coordinates, and says what the values are."""
+        unit, points = found.unit, found.horizontal
         with _replacing(self.out) as path:
-            write_grid(path, grid, self.value, unit, crs)
+            write_grid(path, grid, self.value, unit, crs, found.downward)
         if self.figure:
             with _replacing(self.figure) as path:
                 draw_grids(
@@ -93,9 +95,8 @@ def fill_points(job: GridJob, spacing: str) -> list[str]:
         raise InputError(f"--crs {job.crs} is not in metres, as the grid's axes are. Name one that is.")
     binned = Grid.binned(points, found.values, step)
     filled = replace(binned, values=fill(binned.values, job.kind, job.boundary))
-    job.write(
-        filled, found.unit, frame.crs if frame else None, {"Binned": binned.values, "Filled": filled.values}, points
-    )
+    views = {"Binned": binned.values, "Filled": filled.values}
+    job.write(filled, frame.crs if frame else None, views, replace(found, horizontal=points))
     counts = f"{len(binned.x):,} × {len(binned.y):,} nodes, {np.isfinite(binned.values).sum():,} of them known"
     return [*(f"Note: {note}" for note in found.notes), f"Wrote {job.out}: {counts}."]
 
@@ -119,14 +120,20 @@ def tie_map(job: GridJob, path: Path, variable: str | None) -> list[str]:
         dimension = dimension_of(f"1 {raster.unit}")
         values = values * unit_scale(wells.unit, dimension) / unit_scale(raster.unit, dimension)
     before, binned = raster.in_own_unit(dense.values), dense.means(points[inside], values)
+    downward = wells.downward or raster.downward
+    if np.nansum(np.abs(binned + before)) < np.nansum(np.abs(binned - before)):
+        if wells.downward == raster.downward:
+            notes.append("The wells and the map have mostly opposite signs. Check that they count the same way.")
+        else:
+            before, downward = 0.0 - before, wells.downward
+            notes.append(f"The map was turned to count {'down' if downward else 'up'}ward, as the wells do.")
     if not inside.all():
         notes.append(f"{np.sum(~inside)} wells lie off the map, and are left out.")
     if shared := inside.sum() - np.isfinite(binned).sum():
         notes.append(f"{shared} wells share a node with another, and the map takes their mean there.")
-    tied = replace(dense, values=tie(before, binned, job.kind, job.boundary))
-    job.write(
-        tied, unit, raster.crs, {"Map": before, "Tied": tied.values, "Difference": tied.values - before}, points[inside]
-    )
+    tied = replace(dense, values=tie(before, binned, job.kind, job.boundary, raster.aspect))
+    views = {"Map": before, "Tied": tied.values, "Difference": tied.values - before}
+    job.write(tied, raster.crs, views, replace(wells, horizontal=points[inside], unit=unit, downward=downward))
     return [*(f"Note: {note}" for note in notes), f"Wrote {job.out}, tied to {inside.sum():,} wells."]
 
 

@@ -47,6 +47,10 @@ class Output:
         return self.work / "cancel.json"
 
     @property
+    def submitted(self) -> Location:
+        return self.work / "submitted.json"
+
+    @property
     def logs(self) -> Path | None:
         return self.work.path / "logs" if self.root.is_local else None
 

@@ -89,10 +89,17 @@ def require_safe_history(plan: Plan, output: Output, in_place: bool) -> None:
             raise InputError(
                 "Monitoring keeps its history in one folder, so it takes no --dated, sweep or s3:// address."
             )
-    elif in_place and ((output.root / "study.zarr/.zattrs").read_json() or {}).get("observed_steps"):
+    elif in_place and _holds_history(output):
         raise InputError(
             f"{output.root} holds a history of observed surveys, which this would replace. Use another --out."
         )
+
+
+def _holds_history(output: Output) -> bool:
+    """The summary is a second witness, for a store that is damaged."""
+    summary = output.summary() or {}
+    observed = summary.get("simulated") is False and summary.get("steps") and (output.root / "study.zarr").exists()
+    return bool(observed or ((output.root / "study.zarr/.zattrs").read_json() or {}).get("observed_steps"))
 
 
 def stage_results(plan: Plan, workspace: Workspace, wishes: Wishes) -> dict[str, Any]:

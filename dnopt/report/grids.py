@@ -15,9 +15,10 @@ from dnopt.gridding.grid import Grid
 GRID_SUFFIXES = (".nc", ".zarr", ".tif", ".tiff")
 
 
-def write_grid(path: Path, grid: Grid, name: str, unit: str, crs: str | None) -> None:
+def write_grid(path: Path, grid: Grid, name: str, unit: str, crs: str | None, downward: bool) -> None:
+    direction = {"positive": "down"} if downward else {}
     if path.suffix.lower() in (".tif", ".tiff"):
-        _write_geotiff(path, grid, name, unit, crs)
+        _write_geotiff(path, grid, name, unit, crs, direction)
         return
     import xarray as xr
 
@@ -25,7 +26,7 @@ def write_grid(path: Path, grid: Grid, name: str, unit: str, crs: str | None) ->
     if variable in ("x", "y", "crs"):
         raise InputError(f"The values cannot be called '{name}', as an axis is. Rename the column.")
     axes = ("degrees_east", "degrees_north") if crs == WGS84 else (_axis_unit(crs),) * 2
-    attributes = ({"units": unit} if unit else {}) | ({"grid_mapping": "crs"} if crs else {})
+    attributes = direction | ({"units": unit} if unit else {}) | ({"grid_mapping": "crs"} if crs else {})
     coordinates: dict[str, Any] = {
         "x": ("x", grid.x, {"units": axes[0], "axis": "X"}),
         "y": ("y", grid.y, {"units": axes[1], "axis": "Y"}),
@@ -47,7 +48,7 @@ def _axis_unit(crs: str | None) -> str:
     return "m" if crs is None else CRS(crs).axis_info[0].unit_name.replace("metre", "m")
 
 
-def _write_geotiff(path: Path, grid: Grid, name: str, unit: str, crs: str | None) -> None:
+def _write_geotiff(path: Path, grid: Grid, name: str, unit: str, crs: str | None, tags: dict[str, str]) -> None:
     try:
         import rasterio
     except ImportError:
@@ -57,6 +58,7 @@ def _write_geotiff(path: Path, grid: Grid, name: str, unit: str, crs: str | None
     with rasterio.open(path, "w", "GTiff", len(grid.x), len(grid.y), 1, crs, transform, "float64", np.nan) as file:
         file.write(grid.values[::-1], 1)
         file.descriptions, file.units = (name,), (unit,)
+        file.update_tags(1, **tags)
 
 
 def draw_grids(

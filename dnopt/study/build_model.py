@@ -9,7 +9,7 @@ from scipy import sparse
 from dnopt.arrays import SMALLEST, FloatArray
 from dnopt.covariance import covariance_root
 from dnopt.errors import InputError, suggestion
-from dnopt.formats.matrices import open_matrix, read_matrix
+from dnopt.formats.matrices import open_matrix, require_finite
 from dnopt.gridding.rougheners import roughening
 from dnopt.linear.space import dense
 from dnopt.physics.nuisance import correlation
@@ -63,13 +63,11 @@ def prior_root(keys: ModelKeys, cells: Cells | None, count: int, context: Contex
         return keys.sigma and keys.sigma * sparse.eye_array(count, format="csr")
     require_parameters(count, MAX_DENSE, "A correlated prior")
     if keys.covariance:
-        return covariance_root(
-            _fitting(read_matrix(context.path(keys.covariance, "model.covariance")), count, "model.covariance"),
-            "model.covariance",
-        )
+        matrix = _read(keys.covariance, count, "model.covariance", context)
+        return covariance_root(matrix.toarray() if sparse.issparse(matrix) else np.array(matrix[:]), "model.covariance")
     assert keys.sigma
     if keys.roughening not in (None, "gradient", "laplacian"):
-        operator = _fitting(open_matrix(context.path(keys.roughening, "model.roughening")), count, "model.roughening")
+        operator = _read(keys.roughening, count, "model.roughening", context)[:]
     elif cells is None:
         raise InputError("model: a smooth prior needs the cells' geometry. Give `x`, `depth` and `cells`.")
     elif keys.correlation_length:
@@ -88,7 +86,7 @@ def build_focus(
 ) -> FloatArray:
     """Parameters × targets. `names` are the properties, whose blocks of cells follow one another."""
     if keys.file:
-        targets = _fitting(dense(open_matrix(context.path(keys.file, f"{key}.file"))[:]), count, f"{key}.file").T
+        targets = dense(_read(keys.file, count, f"{key}.file", context)[:]).T
     else:
         chosen = _chosen_cells(keys, key, cells, count // max(len(names), 1))
         for name in keys.parameters or keys.combination or ():
@@ -124,7 +122,9 @@ def _chosen_cells(keys: FocusKeys, key: str, cells: Cells | None, count: int) ->
     return list(np.flatnonzero(chosen).tolist())
 
 
-def _fitting(matrix: Any, count: int, key: str) -> Any:
-    if matrix.ndim != 2 or matrix.shape[1] != count:
+def _read(file: str, count: int, key: str, context: Context) -> Any:
+    path = context.path(file, key)
+    require_finite(matrix := open_matrix(path), path)
+    if matrix.shape[1] != count:
         raise InputError(f"{key} has shape {matrix.shape}, but needs a column for each of the {count:,} parameters.")
     return matrix

@@ -8,6 +8,7 @@ import numpy as np
 from dnopt.arrays import FloatArray
 from dnopt.errors import InputError
 from dnopt.formats.matrices import read_matrix
+from dnopt.physics.rays import Cells
 from dnopt.sites import Sites
 from dnopt.sites.survey import Survey, Track
 from dnopt.study.build_sites import build_candidates
@@ -44,6 +45,19 @@ def build_role(sections: Sequence[AnyCandidates], key: str, context: Context) ->
             pieces.append(steps[:, np.linalg.norm((steps[1] - steps[0])[:, :axes], axis=1) <= 1.001 * section.spacing])
     joined = np.concatenate(pieces, axis=1) if len(pieces) == len(sets) else np.zeros((2, 0, 3))
     return Role(Sites.concatenate(sets), len(sets[0]), Track(*joined) if joined.size else None)
+
+
+def ray_notes(cells: Cells, survey: Survey) -> list[str]:
+    ends, notes = np.vstack([survey.sources, survey.receivers]) * [1, 1, -1], []
+    if cells.y is None and np.ptp(ends[:, 1]) > 0:
+        notes.append("The model is a section, so it is taken as the same at every y.")
+    outside = np.zeros(len(ends), dtype=bool)
+    for along, edges in zip(ends.T, (cells.x, cells.y, cells.depth), strict=True):
+        if edges is not None:
+            outside |= np.abs(along - np.clip(along, edges[0], edges[-1])) > 1e-6 * np.ptp(edges)
+    if outside.any():
+        notes.append(f"{outside.sum()} sources and receivers lie outside the model, where the ground counts as known.")
+    return notes
 
 
 def row_noise(keys: MatrixSensitivity, rows: int, context: Context) -> FloatArray:

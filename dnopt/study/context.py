@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 FLAT_EARTH_RADIUS = 1_000_000.0  # metres from the centre; there, a flat distance errs by about 0.4%
 _MOST_DISTORTION = 0.05
+_SIDE_FILES = {".shp": (".dbf", ".prj", ".cpg"), ".asc": (".prj",), ".txt": (".prj",), ".tif": (".tfw",)}
 _TIE = "Set `crs` to their projected system, or `origin = [longitude, latitude]` for x = y = 0."
 
 
@@ -47,12 +48,12 @@ class Context:
             raise InputError(f"{key}: the path is empty. Name a file.")
         path = self.folder / expanded(written)
         try:
-            files = sorted(p for p in path.rglob("*") if p.is_file()) if path.is_dir() else [path]
-            digests = [_sha256(file) for file in files]
+            self.inputs[written] = content_hash(path)
+            for side in _side_files(path):
+                self.inputs[written.removesuffix(path.suffix) + side.suffix] = content_hash(side)
         except (OSError, ValueError) as error:
             cause = error.strerror if isinstance(error, OSError) else error
             raise InputError(f"{key}: cannot read {path}: {cause}. Paths are relative to the study file.") from None
-        self.inputs[written] = hashlib.sha256("".join(digests).encode()).hexdigest() if path.is_dir() else digests[0]
         return path
 
     def note(self, *notes: str) -> None:
@@ -181,7 +182,16 @@ def require_flat(positions: FloatArray, what: str, notes: Sequence[str] = ()) ->
         )
 
 
-def _sha256(path: Path) -> str:
+def _side_files(path: Path) -> list[Path]:
+    """What a shapefile or an ASCII grid keeps beside itself."""
+    ends = _SIDE_FILES.get(path.suffix.lower(), ())
+    return [side for end in ends for side in map(path.with_suffix, (end, end.upper())) if side.is_file()]
+
+
+def content_hash(path: Path) -> str:
+    if path.is_dir():
+        digests = [content_hash(file) for file in sorted(path.rglob("*")) if file.is_file()]
+        return hashlib.sha256("".join(digests).encode()).hexdigest()
     if path.exists() and not path.is_file():
         raise ValueError("it is not a regular file")
     with path.open("rb") as file:

@@ -30,23 +30,27 @@ class Document:
     text: str = ""
 
     @classmethod
-    def of(cls, study: "StudyLike | Document", overrides: Mapping[str, Any] | None = None) -> "Document":
+    def of(
+        cls, study: "StudyLike | Document", overrides: Mapping[str, Any] | None = None, text: str | None = None
+    ) -> "Document":
+        """`text` stands in for that of the study's file."""
         if isinstance(study, Document):
             document = study
         elif isinstance(study, Mapping):
             document = cls(_plain(study), Path.cwd(), "study")
         else:
-            document = cls.read(Path(study))
+            document = cls.read(Path(study), text)
             document.content.setdefault("name", Path(study).stem)
         return document.overridden(overrides or {})
 
     @classmethod
-    def read(cls, path: Path) -> "Document":
+    def read(cls, path: Path, text: str | None = None) -> "Document":
         try:
-            if path.stat().st_size > _MAX_BYTES:
-                raise InputError(f"{path} is over {_MAX_BYTES >> 20} MiB, so it is no study file.")
-            raw = path.read_bytes()
-            text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+            if text is None:
+                if path.stat().st_size > _MAX_BYTES:
+                    raise InputError(f"{path} is over {_MAX_BYTES >> 20} MiB, so it is no study file.")
+                raw = path.read_bytes()
+                text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
             return cls(tomllib.loads(text), path.absolute().parent, str(path), text)
         except OSError as error:
             raise InputError(f"Cannot read {path}: {error.strerror}. `dnopt init` writes a starter study.") from None

@@ -12,13 +12,13 @@ from dnopt.errors import InputError
 from dnopt.formats.frames import Frame
 from dnopt.formats.matrices import open_matrix, require_finite
 from dnopt.linear.dependence import MAX_ROWS
-from dnopt.linear.space import ModelSpace
+from dnopt.linear.space import ModelSpace, dense
 from dnopt.physics.rays import Cells
 from dnopt.search.exhaustive import require_enumerable
 from dnopt.sites import Sites
 from dnopt.sites.survey import Survey
 from dnopt.study.build_model import build_cells, build_focus, prior_root, require_parameters, require_resolvable
-from dnopt.study.build_survey import Role, build_role, build_survey, row_noise
+from dnopt.study.build_survey import Role, build_role, build_survey, ray_notes, row_noise
 from dnopt.study.context import Context, stated_frame
 from dnopt.study.document import Document
 from dnopt.study.linearization import Linearization
@@ -27,6 +27,7 @@ from dnopt.study.schema.linear import LinearizedSensitivity, LinearStudy, Matrix
 _MAX_PAIRS = 20_000_000
 _MAX_E_TARGETS = 512
 _MAX_GENETIC = 2500
+_UNBALANCED, _STRAINED = 1e3, 1e6
 _MAX_DESIGN_ENTRIES = 2**27
 
 
@@ -100,7 +101,7 @@ def _explicit(study: LinearStudy, context: Context) -> Linear:
     receivers = build_role(study.receivers or study.candidates, "receivers" if sources else "candidates", context)
     survey = build_survey(sources, receivers, keys, _MAX_PAIRS)
     count = len(survey or (receivers.sites if receivers else ()))
-    names, matrix, data = study.model.properties, None, 1
+    names, matrix, data, reach = study.model.properties, None, 1, None
     parameters = len(cells) * max(len(names), 1) if cells else 0
     if isinstance(keys, MatrixSensitivity):
         path, data = context.path(keys.file, "sensitivity.file"), keys.data_per_site
@@ -115,22 +116,31 @@ def _explicit(study: LinearStudy, context: Context) -> Linear:
                 "blocks. Is it transposed?"
             )
         require_finite(opened, path)
+        if absent := getattr(opened, "nchunks", 0) - getattr(opened, "nchunks_initialized", 0):
+            context.note(f"{path.name} stores no data for {absent:,} chunks, which read as {opened.fill_value}.")
         matrix = path, row_noise(keys, rows, context)
-    elif (
-        cells
-        and cells.y is None
-        and any(np.ptp(role.sites.positions[:, 1]) > 0 for role in (sources, receivers) if role)
-    ):
-        context.note("The model is a section, so it is taken as the same at every y.")
+        reach = _column_reach(opened, matrix[1])
+    elif cells and survey and isinstance(keys, RaySensitivity):
+        context.note(*ray_notes(cells, survey))
+        reach = np.full(parameters, max(float(np.diff(edges).max()) for edges in (cells.x, cells.depth)) / keys.noise)
+    assert reach is not None
     root = prior_root(study.model, cells, parameters, context)
     if study.design.bayesian and root is None:
         raise InputError("design.bayesian needs a prior. Set model.sigma or model.covariance.")
     bayesian = root is not None and study.design.bayesian is not False
-    if bayesian and cells and study.model.sigma and isinstance(keys, RaySensitivity):
-        widest = max(float(np.diff(edges).max()) for edges in (cells.x, cells.depth))
-        require_resolvable(study.model.sigma * widest / keys.noise, "model.sigma")
+    if root is not None and bayesian:
+        spreads = np.sqrt(np.ravel((root * root).sum(axis=1)))
+        ratio = float((spreads * reach).max())
+        require_resolvable(ratio, "model.covariance" if study.model.covariance else "model.sigma")
+        if ratio > _STRAINED:
+            context.note(
+                f"The prior makes the data vary by {ratio:.0e} times their noise, so round-off may hide the best "
+                "design. Narrow it, or set design.bayesian = false."
+            )
+    else:
+        root = _balancing(study, 1 / np.where(reach > 0, reach, reach.max() or 1.0))
     focus = [build_focus(each, f"focus.{n}", cells, names, parameters, context) for n, each in enumerate(study.focus)]
-    space = _space(study, root if bayesian else None, parameters, focus)
+    space = _space(study, root, focus, context)
     return Linear(
         study,
         space,
@@ -160,10 +170,10 @@ def _linearized(study: LinearStudy, linearization: Linearization, folder: Path) 
         raise InputError("prior: no parameter varies, so there is nothing to learn.")
     if not focus and len(study.design.criterion) == 1 and (linearization.terms or not varied.all()):
         focus = [np.eye(len(names))[:, varied]]
-    parameters = linearization.block * len(linearization.models)
-    space = _space(
-        study, linearization.root() if bayesian else None, parameters, list(map(linearization.repeated, focus))
-    )
+    root = linearization.root()
+    spreads = np.linalg.norm(root, axis=1)
+    root = root if bayesian else _balancing(study, np.where(spreads > 0, spreads, 1.0))
+    space = _space(study, root, list(map(linearization.repeated, focus)), context)
     sites = Role(Sites(network.sites.positions, network.names(np.arange(len(network.sites)))), len(network.sites), None)
     data = linearization.data * len(linearization.models)
     return Linear(
@@ -184,9 +194,32 @@ def _linearized(study: LinearStudy, linearization: Linearization, folder: Path) 
     )
 
 
-def _space(study: LinearStudy, root: Any | None, parameters: int, focus: list[FloatArray]) -> ModelSpace:
+def _column_reach(matrix: Any, noise: FloatArray) -> FloatArray:
+    """The most that a unit of each parameter moves any datum, over its noise."""
+    reach = np.zeros(matrix.shape[1])
+    step = len(noise) if sparse.issparse(matrix) else max(1, 2**22 // matrix.shape[1])
+    for start in range(0, len(noise), step):
+        rows = abs(sparse.diags_array(1 / noise[start : start + step]) @ matrix[start : start + step])
+        reach = np.maximum(reach, dense(rows.max(axis=0)).ravel())
+    return reach
+
+
+def _balancing(study: LinearStudy, steps: FloatArray) -> Any:
+    """A root for a study without a prior, where round-off would otherwise hide parameters in small units.
+
+    D, A and E choose the same design under any such scaling; the eigenvalue measures do not, and get none.
+    """
+    needed = len(study.design.criterion) == 1 and steps.max() > _UNBALANCED * steps.min()
+    return sparse.diags_array(steps if needed else np.ones(len(steps)), format="csr")
+
+
+def _space(study: LinearStudy, root: Any, focus: list[FloatArray], context: Context) -> ModelSpace:
     weights = tuple(each.weight for each in study.focus) or (1.0,) * len(focus)
-    return ModelSpace(sparse.eye_array(parameters, format="csr") if root is None else root, tuple(focus), weights)
+    if study.design.criterion == "d" and len(set(weights)) > 1:
+        context.note("focus.weight has no effect on the criterion d, which no scaling of its targets changes.")
+    if not all(dense(root.T @ each).any(axis=0).all() for each in focus):
+        raise InputError("focus: the prior fixes a target, so there is nothing to learn about it. Leave it out.")
+    return ModelSpace(root, tuple(focus), weights)
 
 
 def _require_possible(linear: Linear) -> None:

@@ -89,7 +89,7 @@ def _without_holes(raster: "Raster", roughener: "Roughener") -> FilledMap:
 
     require_nodes(raster.shape[0] * raster.shape[1], "Crop the map, or leave out `fill`.")
     x, y, values = raster.read()
-    return FilledMap(Grid(x, y, fill(values, roughener)), raster.crs, raster.cell_metres)
+    return FilledMap(Grid(x, y, fill(values, roughener, aspect=raster.aspect)), raster.crs, raster.cell_metres)
 
 
 @dataclass(frozen=True)

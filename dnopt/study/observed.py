@@ -7,6 +7,7 @@ import numpy as np
 from dnopt.adaptive.system import Observed
 from dnopt.arrays import FloatArray, IntArray
 from dnopt.errors import InputError, suggestion
+from dnopt.formats.scattered import no_data
 from dnopt.formats.spreadsheet import unguard_text
 from dnopt.formats.tables import Table, read_table
 from dnopt.sites.survey import Survey
@@ -22,7 +23,7 @@ def read_observed(
     """Also gives the step, where the keys or the table state one. `sigma` is each candidate's usual noise."""
     table = read_table(context.path(keys.file, "observed"), columns=keys.columns, units=keys.units)
     context.note(*table.notes)
-    values = table.numbers("value", "any")
+    values = np.where(no_data(table, "value"), np.nan, table.numbers("value", "any"))
     if not (measured := np.isfinite(values)).any():
         raise InputError(f"{table.path}: the column 'value' is empty. Fill it with the measured data.")
     if not measured.all():
@@ -31,11 +32,7 @@ def read_observed(
     rays = _rays(table, len(sigma), survey, names)
     order = np.argsort(rays, kind="stable")
     _refuse(table, np.isin(np.arange(len(rays)), order[1:][np.diff(rays[order]) == 0]), "this datum is listed twice")
-    noise = table.numbers("sigma", "any") if table.has("sigma") else sigma[rays]
-    if table.has("sigma") and table.column("value").unit and not table.column("sigma").unit:
-        raise InputError(
-            f'{table.path}: value has a unit, but sigma has none. Write it in the header, as in "sigma (ms)".'
-        )
+    noise = _stated_noise(table, values)
     noise = np.where(np.isnan(noise), sigma[rays], noise)
     _refuse(table, ~(np.isfinite(noise) & (noise > 0)), "sigma must be positive")
     steps = {
@@ -45,6 +42,16 @@ def read_observed(
     if len(steps) > 1 or not all(float(step).is_integer() for step in steps):
         raise InputError(f"{table.path}: a file holds one survey, with one whole number as its step.")
     return Observed(rays[order], values[order], noise[order]), int(steps.pop()) if steps else None
+
+
+def _stated_noise(table: Table, values: FloatArray) -> FloatArray:
+    name = next(filter(table.has, ("sigma", "std", "error", "uncertainty")), None)
+    if name is None:
+        return np.full(len(values), np.nan)
+    own, unit = table.column(name).unit, table.column("value").unit
+    if unit and not own:
+        raise InputError(f'{table.path}: value has a unit, but {name} has none. Write it as in "{name} (ms)".')
+    return table.numbers(name, "any") * (np.abs(values) if own == "%" != unit else 1.0)
 
 
 def _rays(table: Table, count: int, survey: Survey | None, names: Names | None) -> IntArray:

@@ -23,7 +23,7 @@ def parse_value(text: str) -> Any:
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
-        return text.strip()
+        return float(text) if re.fullmatch(r"\s*[+-]?(\.\d+|\d+\.)([eE][+-]?\d+)?\s*", text) else text.strip()
     except (ValueError, RecursionError):
         raise InputError(f"The value {text[:40]!r}… has too many digits or brackets. Shorten it.") from None
 

@@ -16,7 +16,7 @@ from dnopt.formats.matrices import open_matrix, read_matrix, require_finite
 from dnopt.physics.rays import Cells
 from dnopt.sites.survey import Survey
 from dnopt.study.build_model import build_cells, require_resolvable
-from dnopt.study.build_survey import Role, build_role, build_survey, row_noise
+from dnopt.study.build_survey import Role, build_role, build_survey, ray_notes, row_noise
 from dnopt.study.context import Context, stated_frame
 from dnopt.study.document import Document
 from dnopt.study.observed import read_observed
@@ -83,6 +83,7 @@ def _build(study: TimelapseStudy, context: Context) -> Timelapse:
     survey = build_survey(sources, receivers, keys, MAX_DATA)
     if isinstance(keys, RaySensitivity):
         assert survey is not None
+        context.note(*ray_notes(cells, survey))
         measurement, sigma = cells.lengths(*survey.ends()), np.full(len(survey), keys.noise)
     else:
         measurement = _matrix(keys.file, "sensitivity.file", len(survey) if survey else None, len(cells), context)

@@ -79,8 +79,9 @@ def test_the_noisy_form_tends_to_the_exact_one():
 
 def test_weights_are_optimal_and_keep_to_the_budget():
     error = ExactError.of(SYSTEM, HISTORY, MONITOR, ALPHA)
-    chosen = within_budget(trade_off(error, 9, 4, lambda solve, betas: list(map(solve, betas))), 4)
+    chosen = within_budget(error, trade_off(error, 9, 4, lambda solve, betas: list(map(solve, betas))), 4)
     assert 2 <= len(chosen.rays) <= 4
+    assert chosen.error == pytest.approx(error(np.isin(np.arange(9), chosen.rays).astype(float))[0])
     weights = sparse_weights(error, chosen.weights, chosen.beta).weights
     pull = -error(weights)[1] / chosen.beta
     assert (pull[weights < 1] < 1.01).all()

@@ -101,6 +101,7 @@ def test_no_room_on_disk_is_named_and_resumed(run, tmp_path):
 def test_submit_goes_on_in_the_background(slow_study, expected, tmp_path):
     (tmp_path / "hold").touch()
     assert command("submit", slow_study, "--out", tmp_path / "out", "--no-report").returncode == 0
+    slow_study.write_text(slow_study.read_text().replace('"size" = 5', '"size" = 2'))  # too late for that run
     assert command("submit", slow_study, "--out", tmp_path / "out").returncode == 2
     (tmp_path / "hold").unlink()
     assert command("status", tmp_path / "out", "--watch").returncode == 0

@@ -5,6 +5,7 @@ import xarray as xr
 from scipy import interpolate
 from scipy.sparse.linalg import spsolve
 
+from dnopt.formats.scattered import read_scattered
 from dnopt.gridding.filling import fill, tie
 from dnopt.gridding.grid import Grid
 from dnopt.gridding.kernels import prolong, restrict
@@ -116,6 +117,36 @@ def test_fill_and_tie_from_the_command_line(soundings, tmp_path, suffix):
     tied = xr.open_dataset(tmp_path / "tied.nc").depth
     assert (tied.dims, tied.units, float(tied.x[0]), float(tied.y[-1])) == (("y", "x"), "km", -6000, 6000)
     np.testing.assert_allclose(tied, np.tile(2.05 + tied.x / 1e4, (121, 1)), atol=1e-6)
+    for name in (f"map.{suffix}", "tied.nc"):
+        seafloor = {"file": str(tmp_path / name), "crs": "local"}
+        assert network_of(small(candidates__elevation=seafloor)).sites.positions[:, 2].max() < -1400
+
+
+def test_heights_are_turned_over_for_wells_that_give_depths(tmp_path):
+    axis = np.arange(-1000, 1001, 100.0)
+    dome = -1300 + 100 * np.exp(-(axis**2 + axis[:, None] ** 2) / 200**2)
+    xr.Dataset({"top": (("y", "x"), dome)}, {"x": axis, "y": axis}).to_netcdf(tmp_path / "dome.nc")
+    (tmp_path / "wells.csv").write_text("x,y,depth (m)\n-900,0,1310\n900,500,1310\n0,-900,1310\n")
+    command("grid", "tie", "dome.nc", "wells.csv", "--value", "depth", "--out", "tied.nc", cwd=tmp_path)
+    np.testing.assert_allclose(xr.load_dataset(tmp_path / "tied.nc").depth, 10 - dome, atol=1e-3)
+
+
+@both
+@pytest.mark.parametrize("size", [41, 201])
+def test_oblong_cells_keep_a_surface_that_is_harmonic_on_the_ground(roughener, size):
+    y, x = np.indices((size, size)) / size * np.reshape([2.5, 1], (2, 1, 1))
+    holed = x**2 - y**2 + (x**4 - 6 * x**2 * y**2 + y**4) * (roughener == "laplacian")
+    truth = holed.copy()
+    holed[2:-2, 2:-2] = np.nan
+    np.testing.assert_allclose(fill(holed, roughener, aspect=2.5), truth, atol=1e-5)
+
+
+@pytest.mark.parametrize("mark", [-9999, 9999, -999.99, 1e30])
+def test_marks_for_no_data_are_dropped_however_many(tmp_path, mark):
+    rows = [f"{n},{n % 3},{mark if n % 2 else 20 + n}" for n in range(10)]
+    (tmp_path / "points.csv").write_text("\n".join(["x (m),y (m),g (mGal)", *rows]))
+    found = read_scattered(tmp_path / "points.csv", "g")
+    assert (found.values.tolist(), found.unit) == ([20, 22, 24, 26, 28], "mGal")
 
 
 def test_studies_grid_soundings_and_noise(soundings):

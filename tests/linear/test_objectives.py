@@ -17,7 +17,7 @@ FOCUS = np.linalg.qr(TARGETS)[0]
 def textbook(letter, rows, prior, targets):
     """From the posterior covariance in the parameters themselves."""
     posterior = targets.T @ np.linalg.inv(rows.T @ rows + (0 if prior is None else np.linalg.inv(prior))) @ targets
-    before = targets.T @ (np.eye(len(targets)) if prior is None else prior) @ targets
+    before = np.eye(1) if prior is None else targets.T @ prior @ targets
     if letter == "d":
         return np.linalg.slogdet(before)[1] - np.linalg.slogdet(posterior)[1]
     return -np.trace(posterior) if letter == "a" else -np.linalg.eigvalsh(posterior)[-1]

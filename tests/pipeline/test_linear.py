@@ -8,7 +8,14 @@ import zarr
 from scipy import sparse
 
 from dnopt import InputError
+from dnopt.cluster.dask_tasks import DaskTasks
+from dnopt.cluster.targets import Given
+from dnopt.pipeline.kinds import build_plan
+from dnopt.pipeline.monitor import Monitor
+from dnopt.pipeline.output import Output
+from dnopt.pipeline.run import Wishes, run_plan
 from dnopt.priors import Sampler
+from dnopt.store.location import Location
 from dnopt.study.document import Document
 from tests.helpers import WORKFLOWS, command, network_of, small
 from tests.linear.test_objectives import textbook
@@ -235,3 +242,49 @@ def test_bad_linear_studies_say_why(run, changes, cause):
 
 def test_check_sizes_a_linear_study():
     assert "Candidates  22,500" in command("check", WORKFLOWS / "crosswell.toml").stdout
+
+
+@pytest.mark.parametrize("letter", "dae")
+@pytest.mark.parametrize("bayesian", [False, True])
+def test_the_units_of_parameters_do_not_change_the_design(run, matrix, tmp_path, letter, bayesian):
+    def design(units):
+        np.save(tmp_path / "j.npy", JACOBIAN / units)
+        np.save(tmp_path / "targets.npy", (np.eye(4) / units)[[0, 3]])
+        sparse.save_npz(tmp_path / "prior.npz", sparse.diags_array(units**2))
+        model, focus = {"covariance": str(tmp_path / "prior.npz")}, {"file": str(tmp_path / "targets.npy")}
+        keys = {"size": 5, "criterion": letter, "bayesian": bayesian}
+        return run({"sensitivity": matrix, "model": model, "focus": focus, "design": keys})
+
+    plain, mixed = design(np.ones(4)), design(np.array([1e9, 1e9, 100, 0.01]))
+    assert (mixed.indices, mixed.value) == (plain.indices, pytest.approx(plain.value))
+
+
+def test_a_classical_determinant_is_that_of_the_targets_as_given(run, matrix, tmp_path):
+    np.save(tmp_path / "target.npy", [1.0, 2, 0, 0])
+    result = run({"sensitivity": matrix, "focus": {"file": str(tmp_path / "target.npy")}, "design": {"size": 6}})
+    rows = 2 * JACOBIAN[result.indices]
+    assert result.value == pytest.approx(-np.log(np.array([1, 2, 0, 0]) @ np.linalg.inv(rows.T @ rows) @ [1, 2, 0, 0]))
+
+
+@pytest.mark.parametrize("letter", "ae")
+def test_a_very_wide_prior_gives_the_classical_value(run, matrix, letter):
+    study = {"sensitivity": matrix, "focus": {"cells": [0, 3]}, "design": {"size": 5, "criterion": letter}}
+    wide = run(study | {"model": {"sigma": 3e6}}, "wide")
+    assert wide.value == pytest.approx(run(study).value)
+    assert "round-off" in wide.summary["notes"][0]
+
+
+def test_a_matrix_that_changes_while_a_study_waits_is_refused(matrix, client, tmp_path):
+    plan = build_plan(Document.of({"sensitivity": matrix, "design": {"size": 5}}))
+    np.save(matrix["file"], 2 * JACOBIAN)
+    with pytest.raises(InputError, match="has changed since"):
+        run_plan(plan, Output(Location.of(tmp_path / "out")), Given(client), Monitor(show=False), Wishes())
+
+
+def test_a_genetic_search_carries_on_from_its_generations(run, monkeypatch):
+    study = crosswell(design__algorithm="genetic", design__population=8, design__generations=9)
+    whole, stages, original = run(study, "whole"), [], DaskTasks.map
+    run(study, overrides={"design.generations": 6})
+    monkeypatch.setattr(DaskTasks, "map", lambda *arguments: stages.append(arguments[1]) or original(*arguments))
+    assert run(study).value == whole.value
+    assert stages.count("fitness") == 3

@@ -43,7 +43,6 @@ def test_the_tracer_is_followed_with_few_rays(run, drift):
         run(WORKFLOWS / "tracer.toml", overrides={"dynamics.noise": drift}, report=True).summary["steps"]
     )
     later = steps.drop(columns="curve")[1:].mean()
-    print(later)
     assert len(steps) == 9
     assert later.rays <= 60
     assert later.fraction_through_target >= 0.8
@@ -85,6 +84,65 @@ def test_bad_data_leave_the_history_intact(run, survey, tmp_path, change, cause)
     with pytest.raises(InputError, match=cause):
         run(MONITORING, overrides=survey(change)[0])
     xr.testing.assert_identical(xr.open_zarr(tmp_path / "out/study.zarr"), before)
+
+
+def estimates(tmp_path, out):
+    return xr.open_zarr(tmp_path / out / "study.zarr").total_variation.values
+
+
+def test_a_corrected_background_gives_the_estimates_of_a_fresh_start(run, survey, tmp_path):
+    run(MONITORING)
+    data = survey()[0]
+    run(MONITORING, overrides=data | {"model.background": 0})
+    assert "estimated again" in run(MONITORING).summary["notes"][0]
+    run(MONITORING, "fresh", overrides=data)
+    np.testing.assert_allclose(estimates(tmp_path, "out"), estimates(tmp_path, "fresh"), atol=1e-3)
+
+
+def test_a_past_survey_can_be_replaced(run, survey, tmp_path):
+    run(MONITORING)
+    path = survey()[0]["observed"]
+    right = pd.read_csv(path)
+    run(MONITORING, "fresh", overrides={"observed": path})
+    right.assign(value=right.value + 50 * (right.index == 3)).to_csv(path)
+    run(MONITORING, overrides={"observed": path})
+    right.to_csv(path)
+    run(MONITORING, overrides={"observed": {"file": path, "replace": True}})
+    np.testing.assert_allclose(estimates(tmp_path, "out"), estimates(tmp_path, "fresh"), atol=1e-3)
+
+
+def test_a_survey_that_was_saved_again_is_no_new_one(run, survey):
+    run(MONITORING)
+    data = survey()[0]
+    run(MONITORING, overrides=data)
+    pd.read_csv(data["observed"])[["index", "value"]][1:].to_csv(data["observed"], float_format="%.8g")
+    assert len(run(MONITORING, overrides=data).summary["steps"]) == 1
+
+
+def test_marks_for_no_data_and_relative_noise_are_understood(run, survey, tmp_path):
+    run(MONITORING)
+    data, _ = survey(lambda table: table.assign(value=[-999.25, *table.value[1:]], **{"error (%)": 2}))
+    run(MONITORING, overrides=data)
+    table, store = pd.read_csv(data["observed"]), xr.open_zarr(tmp_path / "out/study.zarr")
+    np.testing.assert_allclose(store.observed_sigma.values[0, table["index"]], [0, *0.02 * table.value[1:]])
+
+
+def test_values_on_the_form_are_not_erased(run, survey, tmp_path):
+    run(MONITORING)
+    survey()
+    (tmp_path / "survey.csv").replace(form := tmp_path / "out/data.csv")
+    with pytest.raises(InputError, match="would erase"):
+        run(MONITORING)
+    assert len(run(MONITORING, overrides={"observed": str(form)}).summary["steps"]) == 1
+
+
+def test_a_simulation_carries_on_from_its_surveys(run):
+    keys = COARSE | {"simulation.baselines": False, "simulation.surveys": 3}
+    whole = run(WORKFLOWS / "tracer.toml", "whole", overrides=keys)
+    for surveys in (2, 3):
+        resumed = run(WORKFLOWS / "tracer.toml", overrides=keys | {"simulation.surveys": surveys})
+    assert resumed.summary["steps"] == whole.summary["steps"]
+    assert "design" not in run(WORKFLOWS / "tracer.toml", overrides=keys).summary["seconds"]
 
 
 def test_no_other_study_replaces_a_history(run, survey):

@@ -3,6 +3,7 @@ import pytest
 
 from dnopt import InputError
 from dnopt.priors import Sampler
+from dnopt.study.context import Context
 from dnopt.study.document import Document
 from dnopt.study.overrides import parse_overrides
 from tests.helpers import network_of, small
@@ -55,3 +56,13 @@ def test_a_mixture_joins_priors_of_different_kinds():
     depth = -Sampler(prior, 0).draw(0, 1024)[:, 2]
     assert np.mean(depth == 9000) == 0.75
     assert depth[depth < 9000].mean() == pytest.approx(3000, abs=5)
+
+
+def test_a_grid_s_projection_file_counts_among_the_inputs(tmp_path):
+    (tmp_path / "dem.asc").write_text("ncols 2")
+    digests = []
+    for text in ("one", "other"):
+        (tmp_path / "dem.prj").write_text(text)
+        (context := Context(tmp_path)).path("dem.asc", "elevation")
+        digests.append(context.inputs)
+    assert digests[0] != digests[1]

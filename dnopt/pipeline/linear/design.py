@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dnopt.arrays import FloatArray, IntArray, scattered
+from dnopt.errors import InputError
 from dnopt.factor.candidates import StoredRows, open_candidates
 from dnopt.formats.matrices import open_matrix
 from dnopt.linear.dependence import independence, removal_order
@@ -26,6 +27,7 @@ from dnopt.search.request import Request, parse_algorithm
 from dnopt.sites import Sites
 from dnopt.store.arrays import DamagedStoreError
 from dnopt.store.fingerprint import fingerprint
+from dnopt.study.context import content_hash
 from dnopt.study.linear import Linear
 from dnopt.study.schema.linear import RaySensitivity
 
@@ -95,8 +97,11 @@ def _sensitivities(linear: Linear, workspace: Workspace) -> tuple[Sensitivities,
         key = fingerprint(matrix, linear.rows_per_site)
     else:
         assert linear.matrix
-        matrix, scale = open_matrix(linear.matrix[0]), 1 / linear.matrix[1]
-        key = fingerprint(linear.inputs[getattr(keys, "file", "")], scale, linear.rows_per_site)
+        path, digest = linear.matrix[0], linear.inputs[getattr(keys, "file", "")]
+        if not path.exists() or content_hash(path) != digest:  # a submitted study may have waited for long
+            raise InputError(f"{path} has changed since the study was read, or cannot be seen here. Run it again.")
+        matrix, scale = open_matrix(path), 1 / linear.matrix[1]
+        key = fingerprint(digest, scale, linear.rows_per_site)
     return StoredMatrix.keep(workspace.folder(f"matrix-{key}"), matrix, scale, linear.rows_per_site), key
 
 

@@ -13,9 +13,11 @@ from dnopt.linear.space import ModelSpace
 from dnopt.physics.rays import Cells
 from dnopt.pipeline.linear.criterion import Criterion
 from dnopt.pipeline.linear.layout import Layout
+from dnopt.pipeline.memo import Memo
 from dnopt.pipeline.workspace import Workspace
 from dnopt.reduce.linear_rows import RaySensitivities
 from dnopt.sites.survey import Survey
+from dnopt.store.fingerprint import fingerprint
 from dnopt.study.linear import Linear
 
 _TASK_WORK = 5e8  # multiplications that are worth a task
@@ -67,7 +69,14 @@ def _evolve(
         parts = workspace.tasks.map("fitness", score, np.array_split(generation, min(pieces, len(generation))))
         return [value for part in parts for value in part]
 
-    return evolve(fitness, groups, population, keys.generations or 300, linear.study.seed, ancestor)
+    tracks = [role.track for role in (linear.sources, linear.receivers) if role]
+    with Memo(workspace.folder(f"fitness-{fingerprint(rays, goal, tracks, groups, keys.cells)}")) as memo:
+
+        def remembered(generation: FloatArray) -> list[float]:
+            workspace.monitor.pulse()
+            return list(memo.answer(generation, lambda: fitness(generation)))
+
+        return evolve(remembered, groups, population, keys.generations or 300, linear.study.seed, ancestor)
 
 
 def _scores(objective: Objective, space: ModelSpace, decode: Decode, generation: FloatArray) -> list[float]:

@@ -27,13 +27,19 @@ from dnopt.pipeline.service.status import Process, Status
 from dnopt.study.clusters import AnyTarget
 
 
-def submit(plan: Plan, output: Output, target: AnyTarget, wishes: Wishes, arguments: Sequence[str]) -> Status:
-    """`arguments` make `dnopt run` do the same, for a batch job or a process here."""
+def submit(
+    plan: Plan, output: Output, target: AnyTarget, wishes: Wishes, arguments: Sequence[str], text: str
+) -> Status:
+    """`arguments` make `dnopt run` do the same, for a batch job or a process here.
+
+    That run takes the study's `text` as it is now, whatever happens to the file while it waits.
+    """
     output.require_ours()
     if isinstance(target, JobQueue):
         target.require_usable()
     require_idle(output)
     status = Status(plan.study.name, uuid.uuid4().hex, "queued")
+    output.submitted.write_json({status.token: text})
     command = ["-m", "dnopt", "run", *arguments, "--ticket", status.token]
     if isinstance(target, Scheduler):
         status.submission = _to_scheduler(plan, output, target, wishes, status.token)

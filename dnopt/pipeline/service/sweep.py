@@ -60,6 +60,8 @@ def sweep(
         for number, case in enumerate(sorted(cases, key=_size, reverse=True), 1):
             monitor.begin_case(f"{case.name} ({number} of {count})")
             _run_case(document, case, workspace, report)
+        if failed := sum(bool(case.error) for case in cases):
+            status.error = f"{failed} of {count} cases failed; sweep.csv says why."
         output.staging.remove()
         (output.staging / "sweep.csv").write(csv_text(_table(cases)))
         write_study_store(output.staging / "sweep.zarr", _variables(grid, cases), {"name": name}, None)
@@ -95,10 +97,13 @@ def _run_case(document: Document, case: Case, workspace: Workspace, report: bool
         raise
     except (InputError, RunError, MemoryError) as error:
         case.error = str(error) or "out of memory"
-        workspace.monitor.say(f"{case.name} failed: {case.error}")
+    except (ArithmeticError, LookupError, TypeError, ValueError) as error:  # a fault of dnopt spares the other cases
+        case.error = f"{type(error).__name__}: {error}"
     else:
         workspace.output.publish_as(folder, summary)
         case.result = Result(folder.url, summary)
+    if case.error:
+        workspace.monitor.say(f"{case.name} failed: {case.error}")
 
 
 def _label(value: Any) -> Any:

@@ -63,7 +63,7 @@ class Cycle:
             error = run_one(tasks, "covariance", functools.partial(ExactError.of, system, history, watched, alpha))
         budget = budget or (keys.rays if steps else keys.first_rays or keys.rays)
         curve = trade_off(error, count, budget, functools.partial(tasks.map, "beta"))
-        return Proposal(within_budget(curve, budget), curve)
+        return Proposal(within_budget(error, curve, budget), curve)
 
     def record(self, steps: Sequence[Step], observed: Observed) -> Step:
         history = [*(step.observed for step in steps), observed]

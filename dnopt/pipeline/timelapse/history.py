@@ -10,6 +10,7 @@ from dnopt.arrays import FloatArray
 from dnopt.errors import InputError
 from dnopt.pipeline.timelapse.cycle import Step
 from dnopt.store.arrays import DamagedStoreError, open_array, read_rows
+from dnopt.store.fingerprint import fingerprint
 from dnopt.store.format import read_attributes
 from dnopt.store.location import Location
 from dnopt.store.study_store import Variable
@@ -44,10 +45,11 @@ def history_variables(plan: Timelapse, steps: Sequence[Step]) -> dict[str, Varia
     }
 
 
-def read_history(plan: Timelapse, store: Location) -> list[Step]:
+def read_history(plan: Timelapse, store: Location) -> tuple[list[Step], bool]:
+    """Also whether the states were estimated with this study's background and dynamics."""
     attributes = read_attributes(store) if store.exists() else {}
     if not attributes.get("observed_steps"):
-        return []
+        return [], True
     try:
         values, sigma, gradient, variation, signature = (
             read_rows(open_array(store / name)) for name in (*_DATA, *_STATES, "signature")
@@ -66,7 +68,11 @@ def read_history(plan: Timelapse, store: Location) -> list[Step]:
         rays = np.flatnonzero(sigma[row])
         observed = Observed(rays, values[row, rays] - plan.background[rays], sigma[row, rays])
         steps.append(Step(observed, gradient[row].ravel(), variation[row].ravel(), figures))
-    return steps
+    return steps, attributes.get("estimated_with") == dynamics_key(plan)
+
+
+def dynamics_key(plan: Timelapse) -> str:
+    return fingerprint(plan.background, plan.system.transport, plan.system.drift, plan.system.widths)
 
 
 def _signature(plan: Timelapse) -> FloatArray:

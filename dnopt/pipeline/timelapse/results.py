@@ -1,40 +1,47 @@
 """A time-lapse study, simulated or observed, and its files."""
 
-import functools
 import json
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from dnopt.adaptive.design import Weights
 from dnopt.adaptive.system import Observed
 from dnopt.arrays import FloatArray, IntArray
-from dnopt.errors import InputError
 from dnopt.formats.spreadsheet import csv_text
 from dnopt.pipeline.common_results import place_columns
+from dnopt.pipeline.memo import Memo
 from dnopt.pipeline.result import APPRAISAL
-from dnopt.pipeline.timelapse.cycle import Cycle, Proposal, Simulation, Step
-from dnopt.pipeline.timelapse.history import history_variables, read_history
+from dnopt.pipeline.timelapse.cycle import Proposal, Simulation, Step
+from dnopt.pipeline.timelapse.history import dynamics_key, history_variables
+from dnopt.pipeline.timelapse.monitoring import observe
 from dnopt.pipeline.workspace import Workspace
 from dnopt.reduce.tasks import run_one
+from dnopt.store.fingerprint import fingerprint
 from dnopt.store.location import Location
 from dnopt.store.study_store import Variable, write_study_store
 from dnopt.study.timelapse import Timelapse
 
 _STEPS_SHOWN = 10
-_BASELINES = ("sequential", "static", "random")
 _POOR_FIT = 4.0
+_BASELINES = ("sequential", "static", "random")
 
 
 def carry_out_timelapse(plan: Timelapse, workspace: Workspace, folder: Location, report: bool) -> dict[str, Any]:
     truths: list[FloatArray] = []
     if plan.keeps_history:
-        steps, proposal = _observe(plan, workspace)
+        steps, proposal = observe(plan, workspace)
     else:
         simulation = Simulation.of(plan)
-        truths, (steps, proposal) = simulation.truths, _simulate(simulation, workspace)
+        truths, (steps, proposal) = simulation.truths, _simulate(plan, simulation, workspace)
     upcoming, rays = len(steps) - bool(truths), proposal.chosen.rays
-    figures = [step.figures for step in steps]
+    figures, warnings = [step.figures for step in steps], []
+    if steps and (misfit := figures[-1]["misfit"]) > _POOR_FIT:
+        warnings.append(
+            f"The surveys cannot be fitted to their noise (χ² per datum {misfit:.3g}). "
+            "Check their units, sigma and the dynamics."
+        )
     with workspace.monitor.stage("write"):
         _write_design(plan, upcoming, rays, proposal.chosen.weights[rays], folder)
         variables = history_variables(plan, steps)
@@ -43,6 +50,7 @@ def carry_out_timelapse(plan: Timelapse, workspace: Workspace, folder: Location,
             variables["truth"] = Variable(variables["gradient"].dimensions, np.reshape(truths, (-1, *plan.cells.shape)))
         study = json.dumps(plan.study.model_dump(mode="json", exclude_none=True))
         attributes = {"study": study, "steps": json.dumps(figures), "observed_steps": 0 if truths else len(steps)}
+        attributes["estimated_with"] = dynamics_key(plan)
         write_study_store(folder / "study.zarr", variables, attributes, None)
         if report:
             (folder / APPRAISAL).write_json(_pictures(plan, steps, truths, proposal), compact=True)
@@ -57,62 +65,37 @@ def carry_out_timelapse(plan: Timelapse, workspace: Workspace, folder: Location,
         "indices": rays.tolist(),
         "simulated": bool(truths),
         "steps": figures,
+        "warnings": warnings,
         "next": None if truths else {"step": upcoming, "rays": len(rays), **proposal.figures()},
     }
 
 
-def _simulate(simulation: Simulation, workspace: Workspace) -> tuple[list[Step], Proposal]:
+def _simulate(plan: Timelapse, simulation: Simulation, workspace: Workspace) -> tuple[list[Step], Proposal]:
     steps: list[Step] = []
-    for _ in simulation.truths:
+
+    def survey() -> dict[str, Any]:
         with workspace.monitor.stage("design"):
             proposal = simulation.cycle.propose(steps, workspace.tasks)
         with workspace.monitor.stage("estimate"):
-            steps.append(
-                run_one(workspace.tasks, "estimate", functools.partial(simulation.survey, steps, proposal.chosen.rays))
-            )
-            steps[-1].figures.update(proposal.figures())
-    if simulation.cycle.study.simulation and simulation.cycle.study.simulation.baselines:
+            step = run_one(workspace.tasks, "estimate", partial(simulation.survey, steps, proposal.chosen.rays))
+        arrays = (*vars(step.observed).values(), step.gradient, step.total_variation, proposal.chosen.weights)
+        return {"arrays": [array.tolist() for array in arrays], "figures": step.figures | proposal.figures()}
+
+    def baselines() -> list[list[float | None]]:
         with workspace.monitor.stage("baselines"):
-            found = workspace.tasks.map("baseline", functools.partial(simulation.baseline, steps), _BASELINES)
-        for kind, errors in zip(_BASELINES, found, strict=True):
-            for step, error in zip(steps, errors, strict=True):
-                step.figures[f"relative_error_{kind}"] = error
-    return steps, proposal
+            return workspace.tasks.map("baseline", partial(simulation.baseline, steps), _BASELINES)
 
-
-def _observe(plan: Timelapse, workspace: Workspace) -> tuple[list[Step], Proposal]:
-    cycle, steps = Cycle(plan.study, plan.system), read_history(plan, workspace.output.root / "study.zarr")
-    if observed := _new_survey(plan, steps, workspace):
-        with workspace.monitor.stage("estimate"):
-            steps.append(run_one(workspace.tasks, "estimate", functools.partial(cycle.record, steps, observed)))
-        if (misfit := steps[-1].figures["misfit"]) > _POOR_FIT:
-            workspace.note(
-                plan.notes,
-                f"The surveys cannot be fitted to their noise (χ² per datum {misfit:.3g}). "
-                "Check their units, sigma and the dynamics.",
-            )
-    with workspace.monitor.stage("design"):
-        return steps, cycle.propose(steps, workspace.tasks)
-
-
-def _new_survey(plan: Timelapse, steps: list[Step], workspace: Workspace) -> Observed | None:
-    if plan.observed is None:
-        return None
-    raw, stated = plan.observed
-    observed = replace(raw, values=raw.values - plan.background[raw.rays])
-    for number, step in enumerate(steps):
-        earlier = step.observed
-        if np.array_equal(earlier.rays, raw.rays) and np.allclose(
-            earlier.values + plan.background[raw.rays], raw.values, 1e-12, 0
-        ):
-            workspace.note(plan.notes, f"These data are in the history already, as step {number}. It is unchanged.")
-            return None
-    if stated is not None and stated != len(steps):
-        problem = "is in the history already, with other values" if stated < len(steps) else "would leave a gap"
-        raise InputError(
-            f"The data are for step {stated}, which {problem}. The next step is {len(steps)}; nothing was changed."
-        )
-    return observed
+    keys = plan.study.model_dump(exclude={"name": True, "simulation": {"surveys", "baselines"}})
+    with Memo(workspace.folder(f"surveys-{fingerprint(keys, plan.inputs)}")) as memo:
+        for number in range(len(simulation.truths)):
+            kept = memo.answer(number, survey)
+            rays, values, sigma, smooth, sharp, weights = map(np.array, kept["arrays"])
+            steps.append(Step(Observed(rays.astype(int), values, sigma), smooth, sharp, dict(kept["figures"])))
+        if plan.study.simulation and plan.study.simulation.baselines:
+            for kind, errors in zip(_BASELINES, memo.answer(("baselines", len(steps)), baselines), strict=True):
+                for step, error in zip(steps, errors, strict=True):
+                    step.figures[f"relative_error_{kind}"] = error
+    return steps, Proposal(Weights(steps[-1].figures["beta"], weights, steps[-1].figures["weighted_error"]), [])
 
 
 def _write_design(plan: Timelapse, step: int, rays: IntArray, weights: FloatArray, folder: Location) -> None:

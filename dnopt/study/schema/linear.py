@@ -235,6 +235,7 @@ class LinearStudy(StudyKeys):
                 self.focus and design.criterion in _GLOBAL and not blended,
                 f"{design.criterion} ignores the focus. Blend it with design.mu, or use another criterion.",
             ),
+            ({"optimized", "regular"} & set(self.compare), "[compare] needs other names than optimized and regular."),
             (bool(design.index) != ("phi2" in names), "design.index and the measure phi2 go together."),
             (design.power and "phi1" not in names, "design.power is for the measure phi1."),
             (design.penalty is not None and "phi5" not in names, "design.penalty is for the measure phi5."),

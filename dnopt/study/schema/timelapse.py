@@ -96,6 +96,7 @@ class ObservedKeys(TableFile):
     """The latest survey, as `dnopt run --data` gives it."""
 
     step: int | None = key(None, "Its number from 0, as a check, unless the table has a `step` column.", ge=0)
+    replace: bool = key(False, "Whether it corrects the past survey of that step.")
 
 
 class TimelapseStudy(StudyKeys):

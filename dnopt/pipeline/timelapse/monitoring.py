@@ -1,0 +1,82 @@
+"""Real monitoring: taking a measured survey into the history, and designing the next."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dnopt.adaptive.system import Observed
+from dnopt.errors import InputError
+from dnopt.formats.numerals import BLANKS
+from dnopt.formats.tables import read_table
+from dnopt.pipeline.timelapse.cycle import Cycle, Proposal, Step
+from dnopt.pipeline.timelapse.history import read_history
+from dnopt.pipeline.workspace import Workspace
+from dnopt.reduce.tasks import run_one
+from dnopt.store.location import Location
+from dnopt.study.timelapse import Timelapse
+
+_SAME_VALUE = 0.01  # of the noise: two measurements hardly ever agree so well, but a file that was saved again does
+_REPLACE = "To correct a past survey, state its step and set observed.replace = true."
+
+
+def observe(plan: Timelapse, workspace: Workspace) -> tuple[list[Step], Proposal]:
+    cycle = Cycle(plan.study, plan.system)
+    steps, current = read_history(plan, workspace.output.root / "study.zarr")
+    surveys = [step.observed for step in steps]
+    if not current:
+        workspace.note(plan.notes, "The background or the dynamics have changed, so all states are estimated again.")
+        steps = []
+    if arrival := _arrival(plan, surveys, workspace):
+        number, observed = arrival
+        surveys[number : number + 1], steps = [observed], steps[:number]
+    else:
+        _require_blank_form(workspace.output.root / "data.csv")
+    for observed in surveys[len(steps) :]:
+        with workspace.monitor.stage("estimate"):
+            steps.append(run_one(workspace.tasks, "estimate", functools.partial(cycle.record, steps, observed)))
+    with workspace.monitor.stage("design"):
+        return steps, cycle.propose(steps, workspace.tasks)
+
+
+def _arrival(plan: Timelapse, surveys: Sequence[Observed], workspace: Workspace) -> tuple[int, Observed] | None:
+    """The survey that this run was given, with its step, unless the history has it."""
+    if plan.observed is None or plan.study.observed is None:
+        return None
+    raw, stated = plan.observed
+    observed = replace(raw, values=raw.values - plan.background[raw.rays])
+    if plan.study.observed.replace:
+        if stated is None or stated >= len(surveys):
+            raise InputError(f"observed.replace needs the step of a past survey, of which there are {len(surveys)}.")
+        return stated, observed
+    for number, earlier in enumerate(surveys):
+        if stated in (None, number) and _repeats(observed, earlier):
+            workspace.note(plan.notes, f"These data are in the history already, as step {number}. {_REPLACE}")
+            return None
+    if stated is not None and stated != len(surveys):
+        problem = "is in the history already, with other values" if stated < len(surveys) else "would leave a gap"
+        raise InputError(
+            f"The data are for step {stated}, which {problem}. The next step is {len(surveys)}; nothing was changed. "
+            + _REPLACE
+        )
+    return len(surveys), observed
+
+
+def _repeats(survey: Observed, earlier: Observed) -> bool:
+    if not np.isin(survey.rays, earlier.rays).all():
+        return False
+    places = np.searchsorted(earlier.rays, survey.rays)
+    return bool((np.abs(survey.values - earlier.values[places]) <= _SAME_VALUE * earlier.sigma[places]).all())
+
+
+def _require_blank_form(form: Location) -> None:
+    """The run is about to write a new form in this one's place."""
+    if form.exists():
+        try:
+            table = read_table(form.path)
+            filled = table.has("value") and not set(table.texts("value")) <= BLANKS
+        except InputError:
+            filled = form.read().count(b"\n") > 1
+        if filled:
+            raise InputError(f"{form} holds values, which this run would erase. Give it with --data, or move it away.")
